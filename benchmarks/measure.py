@@ -10,12 +10,12 @@ import pyarrow as pa
 from pyarrow import csv
 
 import carspark
+from carspark.corrections.verdict import Mined
 from carspark.declare import build
 from carspark.engines.local import LocalEngine
-from carspark.job import Job
+from carspark.job import MiningJob
 from carspark.options import MineOptions
 from carspark.permutations.tasks import Plan, make_plan
-from carspark.stats.verdict import Mined
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 
@@ -70,7 +70,7 @@ def mined(data: Any, **options: Any) -> Mined:
     """A table's patterns and tests: what the permutation stage starts from."""
     given = {"label": "class", "correction": "none", **options}
     mining, reading = build(given, MineOptions, ReadOptions)
-    return Job(open_table(data, reading, None), mining, LocalEngine()).judge(mining).mined
+    return MiningJob(open_table(data, reading, None), mining, LocalEngine()).judge(mining).mined
 
 
 def plan_of(found: Mined, pools: bool = False) -> Plan:

@@ -11,8 +11,8 @@ from benchmarks.measure import PAPER, PERMUTATIONS, mined, plan_of, public_table
 from carspark.engines.local import LocalEngine
 from carspark.options import CORRECTIONS
 from carspark.patterns.tree import paths
-from carspark.permutations.buffers import Buffers
 from carspark.permutations.tasks import permute
+from carspark.statistic.buffers import Buffers
 
 STAGES = ("profile", "encode", "mine", "test", "permute", "correct", "result", "explain")
 

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from carspark.corrections.verdict import Verdict
 from carspark.declare import build
 from carspark.engines.choice import engine_for
-from carspark.job import Job
+from carspark.job import MiningJob
 from carspark.options import MineOptions
 from carspark.rules.build import describe, kept_rules
 from carspark.rules.remarks import warnings_of
-from carspark.stats.verdict import Verdict
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 
@@ -79,7 +79,7 @@ def compare(
     widest, reading = settings("holdout-fwer")
     source, outcomes = open_table(data, reading, spark), []
     with closing(engine_for(source, spark, widest.threads)) as engine:
-        job = Job(source, widest, engine)
+        job = MiningJob(source, widest, engine)
         for mining in each:
             start = _own_time(job)
             verdict = job.judge(mining)
@@ -90,5 +90,5 @@ def compare(
     return outcomes
 
 
-def _own_time(job: Job) -> float:
+def _own_time(job: MiningJob) -> float:
     return time.perf_counter() - sum(job.stages.seconds.get(stage, 0) for stage in _SHARED_STAGES)

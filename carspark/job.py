@@ -4,34 +4,35 @@ import math
 
 import numpy as np
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
+from carspark.corrections import direct, holdout, permutation
+from carspark.corrections.verdict import Mined, Verdict, p_grid
 from carspark.engines.engine import Engine
 from carspark.items.choose import Columns
 from carspark.items.classes import choose_classes, missing_labels
 from carspark.items.encode import encode_table, row_bytes
-from carspark.items.layout import lay_out
+from carspark.items.layout import assign_roles
 from carspark.items.profile import profile_table
 from carspark.memory import require_memory
 from carspark.options import MineOptions
 from carspark.patterns.counting import class_counts
-from carspark.patterns.dataset import Dataset, build_datasets
 from carspark.patterns.merging import representatives
-from carspark.patterns.support import find_patterns, lowest_support
 from carspark.permutations.tasks import make_plan, permute
 from carspark.progress import Stages
-from carspark.stats import direct, holdout, permutation, testability
-from carspark.stats.family import score_patterns
-from carspark.stats.fisher import TIE, best_log_p
-from carspark.stats.verdict import Mined, Verdict, p_grid
+from carspark.rows.dataset import Dataset, build_datasets
+from carspark.rows.support import find_patterns, lowest_support
+from carspark.statistic import testability
+from carspark.statistic.family import score_patterns
+from carspark.statistic.fisher import TIE, best_log_p
 from carspark.tables.source import Source
 
 
-class Job:
+class MiningJob:
     """One table, profiled. It can be judged by several corrections, which share what they can."""
 
     def __init__(self, source: Source, options: MineOptions, engine: Engine) -> None:
         self.source, self.engine, self.stages = source, engine, Stages()
-        self.layout = lay_out(source.fields, options)
+        self.layout = assign_roles(source.fields, options)
         with self.stages("profile"):
             self.profile = profile_table(engine, source, self.layout, options.na_values)
             if missing := missing_labels(self.profile, self.layout, options):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from carspark.declare import build, documented
 from carspark.engines.choice import engine_for
-from carspark.job import Job
+from carspark.job import MiningJob
 from carspark.options import MineOptions
 from carspark.results.result import Result
 from carspark.rules.build import build_result
@@ -35,7 +35,7 @@ def mine(data: Any, *, spark: SparkSession | None = None, **options: Any) -> Res
     mining, reading = build(options, MineOptions, ReadOptions)
     source = open_table(data, reading, spark)
     with closing(engine_for(source, spark, mining.threads)) as engine:
-        job = Job(source, mining, engine)
+        job = MiningJob(source, mining, engine)
         result = build_result(job, job.judge(mining), mining)
     for warning in result.warnings:
         log.warning("%s", warning)

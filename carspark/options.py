@@ -54,6 +54,12 @@ class MineOptions:
     min_confidence: float = option(0.0, "hide rules below this confidence, after correction")
     keep: Literal["significant", "all"] = option("significant", "which tested rules to return")
     max_patterns: int = option(5_000_000, "refuse to mine more patterns than this")
+    shard_rows: Literal["auto"] | int = option(
+        "auto", "about how many rows a shard holds; auto goes by the rows and their width"
+    )
+    scratch: str | None = option(
+        None, "a folder or URI for shards, which the driver and the executors share"
+    )
     threads: int | None = option(None, "threads of the in-process engine (default: all cores)")
 
     def __post_init__(self) -> None:
@@ -69,6 +75,9 @@ class MineOptions:
         require(0 <= self.min_confidence <= 1, "min_confidence", self.min_confidence, "from 0 to 1")
         require(2 <= self.bins <= 1000, "bins", self.bins, "from 2 to 1000")
         require(self.seed >= 0, "seed", self.seed, "0 or more")
+        rows = self.shard_rows
+        require(rows == "auto" or rows >= 1, "shard_rows", rows, "'auto', or 1 or more")
+        require(self.scratch != "", "scratch", self.scratch, "a folder or a URI")
         for name in ("permutations", "max_length", "max_patterns", "threads"):
             value = getattr(self, name)
             require(value is None or value >= 1, name, value, "1 or more")

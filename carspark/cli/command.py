@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Job:
+class SubmittedJob:
     """A run under spark-submit, where Spark does the work even without `master`."""
 
     ship: bool  # whether the executors need a copy of this package
@@ -21,7 +21,7 @@ class Settings:
     """The options that were given, by flag or in a file, and not yet checked."""
 
     values: Mapping[str, Any]
-    job: Job | None
+    job: SubmittedJob | None
 
     def given(self, group: type) -> dict[str, Any]:
         """The values of one group's options, as keywords for the Python interface."""

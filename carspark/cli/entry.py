@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from carspark.cli import streams
-from carspark.cli.command import Command, Job, Settings
+from carspark.cli.command import Command, Settings, SubmittedJob
 from carspark.cli.config import merge, read_config
 from carspark.cli.flags import parse
 from carspark.errors import InputError, suggest
@@ -31,11 +31,11 @@ def run() -> None:
 
 def run_job(name: str, *, ship: bool = False) -> None:
     """Run one command in the session of spark-submit, with this process's arguments."""
-    if status := main([name, *sys.argv[1:]], Job(ship)):
+    if status := main([name, *sys.argv[1:]], SubmittedJob(ship)):
         sys.exit(status)
 
 
-def main(words: Sequence[str], job: Job | None = None) -> int:
+def main(words: Sequence[str], job: SubmittedJob | None = None) -> int:
     """Run a command line. Returns 0 if done, 2 for bad options or input, 130 if interrupted."""
     try:
         with streams.logging_to_stderr():
@@ -57,7 +57,7 @@ def main(words: Sequence[str], job: Job | None = None) -> int:
         return 1
 
 
-def _dispatch(words: Sequence[str], job: Job | None) -> int:
+def _dispatch(words: Sequence[str], job: SubmittedJob | None) -> int:
     match words:
         case [] | ["-h" | "--help", *_]:
             streams.write_text(_overview())

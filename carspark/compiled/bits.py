@@ -8,14 +8,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, type_callable
 
+from carspark.arrays import Array, mixed
 from carspark.compiled.kernel import inline
 
 F = TypeVar("F", bound=Callable[..., Any])
-Array = np.ndarray[Any, Any]
 
 STRIDE = 32
 ONE = np.uint64(1)
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def native(result: Any, *arguments: Any, emit: Callable[..., Any]) -> Callable[[F], F]:
@@ -92,18 +91,8 @@ def copy_stride(source: Array, start: Any, target: Array, at: Any) -> None:
     target[at : at + STRIDE] = source[start : start + STRIDE]
 
 
-@inline
-def mix(word: Any) -> Any:
-    """Scramble a word (the output function of SplitMix64). Only 0 gives 0."""
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return word ^ (word >> np.uint64(31))
-
-
-def mixed(words: Array) -> Array:
-    """`mix` of each word of a uint64 array."""
-    result: Array = getattr(mix, "py_func", mix)(words)
-    return result
+#: `mixed`, of one word, for kernels.
+mix = inline(mixed)
 
 
 def aligned(rows: int, width: int = 8) -> Array:

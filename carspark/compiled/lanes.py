@@ -14,7 +14,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from carspark.compiled.bits import Array, native
+from carspark.arrays import Array
+from carspark.compiled.bits import native
 
 LANES = 512
 Lanes = Any

@@ -15,7 +15,7 @@ from carspark.engines.engine import Shared
 from carspark.engines.guard import Step, guarded
 from carspark.engines.local import LocalEngine
 from carspark.engines.queries import Queries, Query
-from carspark.tables import frames
+from carspark.tables.frames.spark import select
 from carspark.tables.source import Field, LocalSource, Source
 
 T = TypeVar("T")
@@ -67,7 +67,7 @@ class SparkEngine:
             return self._local.scan(source, fields, work)
         # Joining partitions needs no shuffle, and bounds the number of tasks without counting them.
         readers = max(ANSWERS_PER_JOB, READERS_PER_WORKER * self.workers)
-        table = frames.select(source, fields).coalesce(readers)
+        table = select(source, fields).coalesce(readers)
         step = partial(executor.scan_partition, work, merge, [field.name for field in fields])
         description = f"read {source.name}"
         if merge is not None:

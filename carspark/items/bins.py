@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
 from carspark.items.sketch import Grid
 
 _LARGEST = sys.float_info.max

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
 from carspark.errors import InputError
-from carspark.items import cells, doubts
+from carspark.items import doubts
 from carspark.items.bins import quantile_cuts
 from carspark.items.coding import Coding
-from carspark.items.layout import Layout
+from carspark.items.layout import ColumnRoles
 from carspark.items.profile import Profile
 from carspark.items.sketch import CELLS, Grid
-from carspark.items.tally import Tally
+from carspark.items.tally import ColumnTally
 from carspark.limits import MAX_ITEMS
+from carspark.meaning import cells
 from carspark.options import MineOptions
 from carspark.tables.source import Field
 
@@ -25,7 +26,7 @@ _FINE_BINS = 1000
 class Columns:
     """The finished profile. Codings can be had from it for any support and any binning."""
 
-    def __init__(self, profile: Profile, layout: Layout) -> None:
+    def __init__(self, profile: Profile, layout: ColumnRoles) -> None:
         self._parts = [
             (field, kind, tally, tally.finish())
             for field, kind, tally in zip(
@@ -49,7 +50,7 @@ class Columns:
 def _coding(
     field: Field,
     kind: str,
-    tally: Tally,
+    tally: ColumnTally,
     words: tuple[pa.StringArray, Array],
     support: int,
     options: MineOptions,
@@ -88,7 +89,7 @@ def _of_words(
     return replace(coding, words=sorted(frequent.to_pylist()))
 
 
-def _of_numbers(coding: Coding, tally: Tally, support: int, options: MineOptions) -> Coding:
+def _of_numbers(coding: Coding, tally: ColumnTally, support: int, options: MineOptions) -> Coding:
     grid, scale = tally.sketch.grid(), coding.read_as
     if cells.is_single(coding.field.type):  # 0.1, not 0.10000000149
         grid = grid._replace(values=grid.values.astype(np.float32).astype(str).astype(np.float64))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
 from carspark.errors import InputError, suggest
-from carspark.items import cells
-from carspark.items.layout import Layout
+from carspark.items.layout import ColumnRoles
 from carspark.items.profile import Profile, too_many_classes
 from carspark.limits import MAX_CLASSES, MAX_ROWS
+from carspark.meaning import cells
 from carspark.options import MineOptions
 
 
@@ -20,7 +20,7 @@ class Classes(NamedTuple):
     codes: dict[str, int]  # the class of each label
 
 
-def missing_labels(profile: Profile, layout: Layout, options: MineOptions) -> tuple[str, ...]:
+def missing_labels(profile: Profile, layout: ColumnRoles, options: MineOptions) -> tuple[str, ...]:
     """The labels such as NA, if the others are numbers."""
     labels = pa.array(sorted(profile.labels), pa.string())
     is_nothing = cells.is_nothing(labels)
@@ -33,11 +33,11 @@ def are_numbers(labels: pa.StringArray) -> bool:
     return set(cells.parse(labels)[0].tolist()) == {cells.NUMBER}
 
 
-def _is_categorical(layout: Layout, options: MineOptions) -> bool:
+def _is_categorical(layout: ColumnRoles, options: MineOptions) -> bool:
     return layout.label.name.casefold() in (name.strip().casefold() for name in options.categorical)
 
 
-def choose_classes(profile: Profile, layout: Layout, options: MineOptions) -> Classes:
+def choose_classes(profile: Profile, layout: ColumnRoles, options: MineOptions) -> Classes:
     """A class for each label, in the order of their text; or the target, then the rest."""
     labels, column, n_rows = sorted(profile.labels), layout.label.name, profile.labels.total()
     if not labels:

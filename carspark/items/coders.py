@@ -3,9 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from carspark.compiled.bits import GOLDEN, Array, mix
+from carspark.arrays import GOLDEN, Array
+from carspark.compiled.bits import mix
 from carspark.compiled.kernel import kernel
-from carspark.items.cells import text_buffers
+from carspark.meaning.cells import text_buffers
 
 
 def hash_words(values: pa.StringArray, salt: np.uint64) -> Array:

@@ -3,29 +3,15 @@
 import dataclasses
 import math
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from carspark.compiled.bits import Array
-from carspark.items.cells import show
+from carspark.arrays import Array
 from carspark.items.sketch import Grid
+from carspark.meaning.cells import show
+from carspark.meaning.conditions import Condition, Item
 from carspark.tables.source import Field
-
-
-class Condition(NamedTuple):
-    """What an item asks of a row. `results.schema.CONDITION` says what the fields mean."""
-
-    column: str
-    kind: str
-    value: str | None = None
-    lower: float | None = None
-    upper: float | None = None
-
-
-class Item(NamedTuple):
-    name: str
-    condition: Condition
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.compiled.bits import Array
-from carspark.items import cells
+from carspark.arrays import Array
 from carspark.items.sketch import Grid
-from carspark.items.tally import Tally
+from carspark.items.tally import ColumnTally
+from carspark.meaning import cells
 
 _MANY = 10  # distinct values, past which bins would have made a difference
 _SAMPLE = 1000
@@ -41,7 +41,7 @@ TOO_LONG = Doubt(
 )
 
 
-def about_strays(tally: Tally, values: pa.StringArray) -> Doubt | None:
+def about_strays(tally: ColumnTally, values: pa.StringArray) -> Doubt | None:
     """For text that would be numbers or dates, but for some of its cells."""
     form = int(tally.forms[: cells.NOTHING].argmax())
     fitting, present = tally.forms[form], tally.forms.sum() - tally.forms[cells.NOTHING]

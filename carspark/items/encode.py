@@ -10,22 +10,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
 from carspark.engines.engine import Engine
 from carspark.errors import InputError
-from carspark.items import cells, coders
+from carspark.items import coders
 from carspark.items.classes import Classes
 from carspark.items.coding import Coding
-from carspark.items.layout import Layout
+from carspark.items.layout import ColumnRoles
 from carspark.items.profile import labelled, read_marks
-from carspark.items.rows import Rows, code_type
+from carspark.items.transactions import Transactions, code_type
+from carspark.meaning import cells
 from carspark.tables.source import Source
 
 _SLICE_CELLS = 1 << 20
 
 
 class Encoded(NamedTuple):
-    rows: Rows  # as they arrived, with each coding's codes after those of the one before
+    rows: Transactions  # as they arrived, with each coding's codes after those of the one before
     order: Array  # uint32[rows]: by class, then by a hash of the row's values
     marks: Array  # bool[rows] if there is a holdout column, else empty
     codings: list[Coding]
@@ -42,7 +43,7 @@ class _Piece(NamedTuple):
 def encode_table(
     engine: Engine,
     source: Source,
-    layout: Layout,
+    layout: ColumnRoles,
     classes: Classes,
     codings: list[Coding],
     na_values: Sequence[str],
@@ -65,7 +66,7 @@ def encode_table(
     order = _canonical_order(whole.hashes, whole.labels, len(classes.totals))
     starts = np.zeros(n_rows + 1, np.int64)
     np.cumsum(whole.lengths, dtype=np.int64, out=starts[1:])
-    return Encoded(Rows(starts, whole.codes, whole.labels), order, whole.marks, codings)
+    return Encoded(Transactions(starts, whole.codes, whole.labels), order, whole.marks, codings)
 
 
 def row_bytes(codings: list[Coding]) -> int:
@@ -101,7 +102,7 @@ def _canonical_order(keys: Array, labels: Array, classes: int) -> Array:
 
 @dataclass(frozen=True)
 class _Encoder:
-    layout: Layout
+    layout: ColumnRoles
     classes: dict[str, int]
     codings: list[Coding]
     na_values: Sequence[str]

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from carspark.errors import InputError, suggest
-from carspark.items.cells import kind_of
 from carspark.limits import MAX_COLUMNS
+from carspark.meaning.cells import kind_of
 from carspark.options import MineOptions
 from carspark.tables.source import Field
 
 
-class Layout(NamedTuple):
+class ColumnRoles(NamedTuple):
     label: Field
     marks: Field | None  # the holdout's column
     features: list[Field]
@@ -24,7 +24,7 @@ class Layout(NamedTuple):
         return [*self.features, self.label, *([self.marks] if self.marks else [])]
 
 
-def lay_out(fields: Sequence[Field], options: MineOptions) -> Layout:
+def assign_roles(fields: Sequence[Field], options: MineOptions) -> ColumnRoles:
     label = find_one(fields, options.label, "label")
     marks = None
     if options.holdout_column is not None:
@@ -39,7 +39,7 @@ def lay_out(fields: Sequence[Field], options: MineOptions) -> Layout:
 
     chosen = None if options.columns is None else named("columns")
     excluded, categorical = named("exclude"), named("categorical")
-    layout = Layout(label, marks, [], [], {})
+    layout = ColumnRoles(label, marks, [], [], {})
     for field in fields:
         kind = kind_of(field.type)
         if field.name in (label.name, marks and marks.name):

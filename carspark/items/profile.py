@@ -7,13 +7,13 @@ from functools import partial, reduce
 import numpy as np
 import pyarrow as pa
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
 from carspark.engines.engine import Engine
 from carspark.errors import InputError
-from carspark.items import cells
-from carspark.items.layout import Layout
-from carspark.items.tally import Tally
+from carspark.items.layout import ColumnRoles
+from carspark.items.tally import ColumnTally
 from carspark.limits import MAX_CELL_BYTES, MAX_CLASSES
+from carspark.meaning import cells
 from carspark.tables.source import Source
 
 _MARKS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
@@ -22,11 +22,11 @@ _MARKS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 class Profile:
     """Counts over the rows that have a label. It never relates a value to a label."""
 
-    def __init__(self, layout: Layout, na_values: Sequence[str]) -> None:
+    def __init__(self, layout: ColumnRoles, na_values: Sequence[str]) -> None:
         self.labels: Counter[str] = Counter()
         self.unlabelled = 0
         self.marked = 0
-        self.tallies = [Tally(na_values, parses=kind == "text") for kind in layout.kinds]
+        self.tallies = [ColumnTally(na_values, parses=kind == "text") for kind in layout.kinds]
 
     def merge(self, other: "Profile") -> "Profile":
         self.labels += other.labels
@@ -38,7 +38,7 @@ class Profile:
 
 
 def profile_table(
-    engine: Engine, source: Source, layout: Layout, na_values: Sequence[str]
+    engine: Engine, source: Source, layout: ColumnRoles, na_values: Sequence[str]
 ) -> Profile:
     work = partial(_profile, layout, na_values)
     parts = engine.scan(source, layout.fields, work, merge=Profile.merge)
@@ -46,7 +46,7 @@ def profile_table(
 
 
 def labelled(
-    batch: pa.RecordBatch, layout: Layout, na_values: Sequence[str]
+    batch: pa.RecordBatch, layout: ColumnRoles, na_values: Sequence[str]
 ) -> tuple[pa.RecordBatch, cells.Words]:
     """The rows of a batch that have a label, and those labels."""
     indices, values = cells.words(batch.column(len(layout.features)))
@@ -57,7 +57,7 @@ def labelled(
     return batch, cells.Words(indices, values)
 
 
-def read_marks(batch: pa.RecordBatch, layout: Layout) -> Array:
+def read_marks(batch: pa.RecordBatch, layout: ColumnRoles) -> Array:
     """Which rows the holdout's column marks."""
     if layout.marks is None:
         return np.zeros(0, np.bool_)
@@ -73,7 +73,7 @@ def read_marks(batch: pa.RecordBatch, layout: Layout) -> Array:
 
 
 def _profile(
-    layout: Layout, na_values: Sequence[str], batches: Iterator[pa.RecordBatch]
+    layout: ColumnRoles, na_values: Sequence[str], batches: Iterator[pa.RecordBatch]
 ) -> Iterator[Profile]:
     profile = Profile(layout, na_values)
     for whole in batches:
@@ -91,14 +91,16 @@ def _profile(
     yield profile
 
 
-def too_many_classes(layout: Layout) -> InputError:
+def too_many_classes(layout: ColumnRoles) -> InputError:
     return InputError(
         f"The label {layout.label.name!r} has over {MAX_CLASSES:,} distinct values, so it looks "
         "continuous or like an id. Choose a column of classes, or bin this one first."
     )
 
 
-def _add(tally: Tally, column: pa.Array, name: str, kind: str, na_values: Sequence[str]) -> None:
+def _add(
+    tally: ColumnTally, column: pa.Array, name: str, kind: str, na_values: Sequence[str]
+) -> None:
     if kind in cells.SCALES:
         tally.add_numbers(cells.numbers(column, kind, na_values), kind)
         return

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
 from carspark.compiled.kernel import kernel
 from carspark.items.bins import mdl_gaps, midpoint, quantile_cuts
-from carspark.items.cells import is_single
 from carspark.items.coding import Coding
 from carspark.items.encode import Encoded
-from carspark.items.rows import Rows
 from carspark.items.sketch import Grid
+from carspark.items.transactions import Transactions
+from carspark.meaning.cells import is_single
 from carspark.memory import require_memory
 from carspark.options import MineOptions
 
@@ -67,7 +67,7 @@ def _cuts(grid: Grid, counts: Array, scale: str, options: MineOptions) -> Array:
 
 
 @kernel
-def _count(rows: Rows, is_chosen: Array, out: Array) -> None:
+def _count(rows: Transactions, is_chosen: Array, out: Array) -> None:
     for row in range(len(is_chosen)):
         if is_chosen[row]:
             label = rows.labels[row] if out.shape[1] > 1 else 0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
 
 CELLS = 1 << 16
 _SIGN = np.uint64(1 << 63)

@@ -6,15 +6,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
 from carspark.compiled.kernel import kernel
-from carspark.items import cells
 from carspark.items.sketch import Sketch
+from carspark.meaning import cells
 
 KEPT_VALUES = 1 << 18
 
 
-class Tally:
+class ColumnTally:
     """Counts of a column's words, of its numbers, or of both where text may turn out numeric.
 
     Words are counted exactly up to KEPT_VALUES distinct ones. Past that, as in Misra and Gries's
@@ -51,7 +51,7 @@ class Tally:
             self._compact()
         return len(words.indices) - int(counts.sum())
 
-    def merge(self, other: "Tally") -> None:
+    def merge(self, other: "ColumnTally") -> None:
         self.missing += other.missing
         self.slack += other.slack
         self.forms += other.forms

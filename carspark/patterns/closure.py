@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from carspark.compiled.bits import Array, lowest_bit
+from carspark.arrays import Array
+from carspark.compiled.bits import lowest_bit
 from carspark.compiled.kernel import inline, kernel
 from carspark.engines.cancel import checkpoint
-from carspark.items.rows import Rows
+from carspark.items.transactions import Transactions
 from carspark.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, place_of
 from carspark.patterns.tree import Lists, Tree, select
 
 _ROOM = 1 << 22  # items written between two chances to be interrupted
 
 
-def closures(rows: Rows, tidlists: Tidlists, tree: Tree, nodes: Array) -> Lists:
+def closures(rows: Transactions, tidlists: Tidlists, tree: Tree, nodes: Array) -> Lists:
     """The closure of each of `nodes`, in the order that a row lists its items."""
     tree, nodes = select(tree, nodes)
     wanted = np.zeros(tree.size, np.bool_)
@@ -70,7 +71,7 @@ def _gather(lists: Lists, which: Array, out: Lists) -> None:
 
 @kernel
 def _close(
-    rows: Rows,
+    rows: Transactions,
     tidlists: Tidlists,
     tree: Tree,
     path: Path,

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from carspark.compiled.bits import ONE, Array, popcount
+from carspark.arrays import Array
+from carspark.compiled.bits import ONE, popcount
 from carspark.compiled.kernel import inline, kernel
 from carspark.engines.cancel import checkpoint
 from carspark.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, seek

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from carspark.compiled.bits import GOLDEN, Array, mix
+from carspark.arrays import GOLDEN, Array
+from carspark.compiled.bits import mix
 from carspark.compiled.kernel import kernel
 from carspark.patterns.miner import Patterns
 from carspark.patterns.tree import Tree

@@ -8,17 +8,18 @@ Items are numbered from rare to frequent. Paths rise, and children are visited f
 item down, so that every subset of a set is visited before it. The first of the shortest sets for
 some rows has only subsets that are also first and shortest. So a set whose rows are known by one as
 short or shorter is skipped with all below it, and a node's children are sought only among its
-earlier siblings. Rows are recognised by their count and a 64-bit hash.
+earlier siblings. Transactions are recognised by their count and a 64-bit hash.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import GOLDEN, Array, lowest_bit, mix, mixed, singly
+from carspark.arrays import GOLDEN, Array, mixed
+from carspark.compiled.bits import lowest_bit, mix, singly
 from carspark.compiled.kernel import inline, kernel
 from carspark.engines.cancel import checkpoint
-from carspark.items.rows import Rows
+from carspark.items.transactions import Transactions
 from carspark.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, overlap
 from carspark.patterns.tree import Tree
 
@@ -62,7 +63,7 @@ class _Search(NamedTuple):
 
 
 def mine_patterns(
-    rows: Rows,
+    rows: Transactions,
     tidlists: Tidlists,
     support: int,
     *,

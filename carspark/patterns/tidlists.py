@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import ONE, Array, popcount, singly
+from carspark.arrays import Array
+from carspark.compiled.bits import ONE, popcount, singly
 from carspark.compiled.kernel import inline, kernel
-from carspark.items.rows import Rows
+from carspark.items.transactions import Transactions
 
 _DENSE_BYTES = 4 << 20  # up to this size, nothing is gained by storing items sparsely
 
@@ -44,7 +45,7 @@ def new_path(depth: int, width: int) -> Path:
     )
 
 
-def build_tidlists(rows: Rows, counts: Array) -> Tidlists:
+def build_tidlists(rows: Transactions, counts: Array) -> Tidlists:
     """`counts` holds each item's rows. Items that are rare here must have the lowest codes."""
     width = (rows.size + 63) // 64
     is_dense = (counts * 4 >= width) | (len(counts) * width * 8 <= _DENSE_BYTES)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import Array, singly
+from carspark.arrays import Array
+from carspark.compiled.bits import singly
 from carspark.compiled.kernel import kernel
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import ONE, Array, aligned, bit_length
+from carspark.arrays import Array
+from carspark.compiled.bits import ONE, aligned, bit_length
 from carspark.compiled.kernel import inline
 from carspark.compiled.lanes import Lanes, load, spread, store
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import ONE, Array, lowest_bit, popcount
+from carspark.arrays import Array
+from carspark.compiled.bits import ONE, lowest_bit, popcount
 from carspark.compiled.kernel import inline
 from carspark.patterns.tidlists import Path, Tidlists, narrow, squeeze
 from carspark.patterns.tree import Tree

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import ONE, Array, aligned, lowest_bit
+from carspark.arrays import Array
+from carspark.compiled.bits import ONE, aligned, lowest_bit
 from carspark.compiled.kernel import inline
 from carspark.compiled.lanes import LANES, Lanes, any_lane, count_lanes, load, spread, store
 from carspark.permutations.adder import lane_count
-from carspark.permutations.buffers import DEPTH, Buffers
-from carspark.stats.fisher import TIE, buffer_size, fill_buffer, log_p
+from carspark.statistic.buffers import DEPTH, Buffers
+from carspark.statistic.fisher import TIE, buffer_size, fill_buffer, log_p
 
 
 class Tally(NamedTuple):

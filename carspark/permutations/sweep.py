@@ -2,14 +2,15 @@
 
 from typing import NamedTuple
 
-from carspark.compiled.bits import Array, bit_length
+from carspark.arrays import Array
+from carspark.compiled.bits import bit_length
 from carspark.compiled.kernel import kernel
 from carspark.compiled.lanes import load, spread, store
 from carspark.patterns.tidlists import Path, Tidlists, begin
 from carspark.permutations.adder import Adder, add_rows, planes_for, subtract
-from carspark.permutations.buffers import Buffers
 from carspark.permutations.diffsets import Branch, list_added
 from carspark.permutations.judge import Scratch, Tally, judge
+from carspark.statistic.buffers import Buffers
 
 PLANES = 32  # enough for any count
 

@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import Array, aligned
+from carspark.arrays import Array
+from carspark.compiled.bits import aligned
 from carspark.compiled.lanes import LANES
+from carspark.design.shuffle import block_width, shuffles
 from carspark.engines.cancel import checkpoint
 from carspark.engines.engine import Engine, Shared
 from carspark.patterns.tidlists import Tidlists, cut, new_path
 from carspark.patterns.tree import Tree, parents
-from carspark.permutations.buffers import Buffers, build_buffers
 from carspark.permutations.diffsets import Branch
 from carspark.permutations.judge import new_scratch, new_tally, pooled_counts
-from carspark.permutations.shuffle import block_width, shuffles
 from carspark.permutations.sweep import PLANES, Room, Sweep, sweep
+from carspark.statistic.buffers import Buffers, build_buffers
 
 PIECE_BYTES = 32 << 20  # of tidlists, in one shared value
 COUNTER_BYTES = 32 << 20  # in one task, of counters or else of nodes

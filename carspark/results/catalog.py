@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
 
 from carspark.errors import InputError, suggest
-from carspark.results.schema import RULES
+from carspark.meaning.schema import RULES
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -55,7 +55,7 @@ class Result:
     def to_spark(self, spark: SparkSession | None = None) -> DataFrame:
         """The rules as a frame of `spark`, by default the active session."""
         from carspark.engines.session import active_session
-        from carspark.tables.frames import spark_frame
+        from carspark.tables.frames.spark import spark_frame
 
         return spark_frame(self.rules, spark or active_session())
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from carspark.errors import InputError
+from carspark.meaning.schema import TAGS
 from carspark.results.export import parquet_chunks
 from carspark.results.folder import Folder
 from carspark.results.row_files import RowFile, is_row_file
-from carspark.results.schema import TAGS
 from carspark.tables.locations import scheme, without_credentials
 
 if TYPE_CHECKING:

@@ -11,18 +11,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from carspark.compiled.bits import ONE, Array, lowest_bit
+from carspark.arrays import Array
+from carspark.compiled.bits import ONE, lowest_bit
 from carspark.compiled.kernel import kernel
 from carspark.declare import build, require
 from carspark.errors import InputError
-from carspark.items import cells
-from carspark.results.matching import Matcher, chosen_rules, matcher_for
+from carspark.meaning import cells
+from carspark.meaning.matching import Matcher, chosen_rules, matcher_for
+from carspark.meaning.schema import TAGS
+from carspark.meaning.sql import ColumnSql, quoted
 from carspark.results.result import Result
-from carspark.results.schema import TAGS
-from carspark.rules.sql import ColumnSql, quoted
 from carspark.tables.fields import values
-from carspark.tables.frames import spark_source, to_frame
-from carspark.tables.memory import comes_from
+from carspark.tables.frames.in_memory import comes_from
+from carspark.tables.frames.spark import spark_source, to_frame
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 from carspark.tables.source import Field, LocalSource, SparkSource

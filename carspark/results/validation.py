@@ -13,21 +13,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.compiled.bits import Array, popcount
+from carspark.arrays import Array
+from carspark.compiled.bits import popcount
 from carspark.compiled.kernel import kernel
+from carspark.corrections.direct import adjust
 from carspark.declare import build
 from carspark.engines.choice import engine_for
 from carspark.errors import InputError
-from carspark.items import cells
 from carspark.items.classes import are_numbers
 from carspark.items.layout import find_one
+from carspark.meaning import cells
+from carspark.meaning.matching import Matcher, bitmap, chosen_rules, matcher_for
 from carspark.options import ValidateOptions
-from carspark.results.matching import Matcher, bitmap, chosen_rules, matcher_for
 from carspark.results.result import Result
 from carspark.rules.figures import figures
-from carspark.stats.direct import adjust
-from carspark.stats.family import Tests, score_rules
-from carspark.stats.fisher import log_p_values
+from carspark.statistic.family import Tests, score_rules
+from carspark.statistic.fisher import log_p_values
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 

@@ -1,7 +1,5 @@
 """Lists of item numbers as the columns that people and programs read."""
 
-import hashlib
-import json
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.compiled.bits import Array, mixed
-from carspark.items.coding import Item
-from carspark.patterns.dataset import Dataset
+from carspark.arrays import Array
+from carspark.meaning.conditions import Item
+from carspark.meaning.ids import hashes_of
+from carspark.meaning.schema import CONDITION
+from carspark.meaning.sql import ColumnSql
 from carspark.patterns.tree import Lists, sums
-from carspark.results.schema import CONDITION
+from carspark.rows.dataset import Dataset
 from carspark.rules.repeats import joined, repeated
-from carspark.rules.sql import ColumnSql
 
 _CHUNK_BYTES = 1 << 29  # well within what the 32-bit offsets of an Arrow array reach
 
@@ -44,19 +43,6 @@ def vocabulary(dataset: Dataset, used: Array, na_values: Sequence[str]) -> Vocab
     sizes = 2 * pc.binary_length(names).to_numpy() + pc.binary_length(predicates).to_numpy() + 48
     structs = pa.array([tuple(condition) for condition in conditions], CONDITION)
     return Vocabulary(names, structs, predicates, hashes_of(conditions), sizes.astype(np.uint64))
-
-
-def hashes_of(values: Sequence[object]) -> Array:
-    """A 64-bit hash of each value. Rule ids are made of these, so they must never change."""
-    digests = (hashlib.sha256(json.dumps(value).encode()).digest()[:8] for value in values)
-    return np.frombuffer(b"".join(digests), "<u8").astype(np.uint64)
-
-
-def rule_ids(closed: Lists, words: Vocabulary, consequents: Array) -> pa.StringArray:
-    """Sixteen hex digits, from the antecedent's conditions and a hash of the consequent."""
-    digits = mixed(sums(closed, words.hashes) + consequents).astype(">u8").tobytes().hex().encode()
-    starts = np.arange(0, len(digits) + 1, 16, dtype=np.int32)
-    return pa.StringArray.from_buffers(len(starts) - 1, pa.py_buffer(starts), pa.py_buffer(digits))
 
 
 def antecedent_columns(

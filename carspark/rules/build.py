@@ -8,29 +8,30 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
+from carspark.corrections.direct import settle
+from carspark.corrections.verdict import Verdict, count_on_grid, p_grid
 from carspark.errors import InputError
-from carspark.job import Job
+from carspark.job import MiningJob
+from carspark.meaning.ids import hashes_of, rule_ids
+from carspark.meaning.schema import RULES
 from carspark.memory import available_memory, fits
 from carspark.options import MineOptions
 from carspark.patterns.closure import closures, sharpen
-from carspark.patterns.support import as_option
-from carspark.patterns.tree import Lists, items_in, paths, sort_lists
+from carspark.patterns.tree import Lists, items_in, paths, sort_lists, sums
 from carspark.results.result import Result
-from carspark.results.schema import RULES
-from carspark.rules.antecedents import antecedent_columns, hashes_of, rule_ids, vocabulary
+from carspark.rows.support import as_option
+from carspark.rules.antecedents import antecedent_columns, vocabulary
 from carspark.rules.figures import figures
 from carspark.rules.keys import find_key_rules
 from carspark.rules.remarks import columns_of, warnings_of
-from carspark.stats.direct import settle
-from carspark.stats.verdict import Verdict, count_on_grid, p_grid
 from carspark.version import VERSION
 
 _RULE_BYTES = 500  # at the peak, apart from a rule's items
 _SAMPLE = 1000
 
 
-def build_result(job: Job, verdict: Verdict, options: MineOptions) -> Result:
+def build_result(job: MiningJob, verdict: Verdict, options: MineOptions) -> Result:
     mined, held, names, alpha = verdict.mined, verdict.holdout, job.classes.names, options.alpha
     with job.stages("result"):
         kept = kept_rules(verdict, options)
@@ -96,7 +97,7 @@ def describe(
     return {
         **antecedent_columns(closed, short, words),
         "consequent": pa.array(names).take(tests.classes),
-        "rule_id": rule_ids(closed, words, consequents),
+        "rule_id": rule_ids(sums(closed, words.hashes) + consequents),
         **figures(tests, verdict.dataset.totals),
         "p_adjusted": verdict.adjusted.p[kept],
         "significant": verdict.adjusted.p[kept] <= options.alpha,

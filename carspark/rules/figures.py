@@ -5,8 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from carspark.compiled.bits import Array
-from carspark.stats.family import Tests
+from carspark.arrays import Array
+from carspark.statistic.family import Tests
 
 _Z = NormalDist().inv_cdf(0.975)
 

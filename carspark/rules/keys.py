@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import Array
-from carspark.patterns.dataset import Dataset
+from carspark.arrays import Array
 from carspark.patterns.tree import Tree, paths, select
+from carspark.rows.dataset import Dataset
 from carspark.rules.strata import Strata, z_scores
-from carspark.stats.family import Tests
+from carspark.statistic.family import Tests
 
 RIVALS = 300  # how many of the rules that a key rule explains may take its place
 _TIE = 1e-9

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import ONE, Array, lowest_bit, popcount
+from carspark.arrays import Array
+from carspark.compiled.bits import ONE, lowest_bit, popcount
 from carspark.compiled.kernel import inline, kernel
 from carspark.engines.cancel import checkpoint
 from carspark.patterns.tidlists import Path, Tidlists, begin, narrow, overlap, place_of
 from carspark.patterns.tree import Tree, select
-from carspark.stats.family import Tests
+from carspark.statistic.family import Tests
 
 _FUEL = 1 << 26  # words between two chances to be interrupted
 

@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from carspark.items.cells import SCALES, is_nothing, kind_of, show
+from carspark.corrections.verdict import Mined
 from carspark.items.coding import Coding
 from carspark.items.doubts import find_twins
-from carspark.job import Job
+from carspark.job import MiningJob
+from carspark.meaning.cells import SCALES, is_nothing, kind_of, show
 from carspark.options import MineOptions
 from carspark.patterns.counting import class_counts
-from carspark.patterns.dataset import Dataset
-from carspark.patterns.support import lowest_support
 from carspark.patterns.tree import Tree
-from carspark.stats.verdict import Mined
+from carspark.rows.dataset import Dataset
+from carspark.rows.support import lowest_support
 
 _GIVEAWAY = 0.01  # of the errors that guessing the largest class makes
 _FEWEST_ROWS = 5  # to an item, on average
 
 
-def columns_of(job: Job, dataset: Dataset) -> list[dict[str, Any]]:
+def columns_of(job: MiningJob, dataset: Dataset) -> list[dict[str, Any]]:
     """An entry for every column of the table, in its order."""
     layout, items = job.layout, Counter(item.condition.column for item in dataset.items)
     entries = {name: {"read_as": "left out", "note": why} for name, why in layout.unused.items()}
@@ -55,7 +55,7 @@ def _entry(coding: Coding, items: int, dataset: Dataset) -> dict[str, Any]:
     }
 
 
-def warnings_of(job: Job, mined: Mined, options: MineOptions) -> list[str]:
+def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]:
     dataset, found = mined.dataset, [*job.source.warnings, *_about_label(job)]
     found += [
         f"Column {field.name!r} is left out: {job.layout.unused[field.name]}."
@@ -90,7 +90,7 @@ def warnings_of(job: Job, mined: Mined, options: MineOptions) -> list[str]:
     return found
 
 
-def _about_label(job: Job) -> Iterator[str]:
+def _about_label(job: MiningJob) -> Iterator[str]:
     label, labels = job.layout.label.name, job.profile.labels
     if unlabelled := job.profile.unlabelled:
         rows = "1 row has" if unlabelled == 1 else f"{unlabelled:,} rows have"

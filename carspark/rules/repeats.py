@@ -3,9 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from carspark.compiled.bits import STRIDE, Array, copy_stride, singly
+from carspark.arrays import Array
+from carspark.compiled.bits import STRIDE, copy_stride, singly
 from carspark.compiled.kernel import kernel
-from carspark.items.cells import text_buffers
+from carspark.meaning.cells import text_buffers
 
 
 def repeated(values: pa.Array, which: Array) -> pa.Array:

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from carspark.compiled.bits import GOLDEN, ONE, Array, lowest_bit, mixed
+from carspark.arrays import GOLDEN, Array, mixed
+from carspark.compiled.bits import ONE, lowest_bit
 from carspark.compiled.kernel import kernel
 from carspark.memory import require_memory
-from carspark.patterns.dataset import Dataset
 from carspark.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, place_of
 from carspark.patterns.tree import Tree
+from carspark.rows.dataset import Dataset
 from carspark.rules.moments import groups_of, moments
-from carspark.stats.family import Tests
+from carspark.statistic.family import Tests
 
 _MASKS = 256  # the most strata that are kept as bitmaps too
 _MASK_BYTES = 256 << 20
@@ -98,7 +99,8 @@ def z_scores(tests: Tests, totals: Array, expected: Array, variance: Array) -> A
 
 
 def _salt(items: Array) -> Array:
-    return mixed(mixed((items + 1).astype(np.uint64) * GOLDEN).sum(keepdims=True))
+    salt: Array = mixed(mixed((items + 1).astype(np.uint64) * GOLDEN).sum(keepdims=True))
+    return salt
 
 
 def _index(names: Array) -> Array:

@@ -12,7 +12,7 @@ from pyarrow import csv
 from carspark.comparison import Outcome, compare
 from carspark.errors import InputError
 from carspark.mining import mine
-from carspark.stats.fisher import TIE
+from carspark.statistic.fisher import TIE
 from carspark.study.replicates import Row
 from carspark.study.trials import HOLDOUTS, WHOLE
 

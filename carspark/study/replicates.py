@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from carspark.compiled.bits import Array
+from carspark.arrays import Array
 from carspark.engines.engine import Engine
 
 Row = dict[str, Any]

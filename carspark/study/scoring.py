@@ -13,9 +13,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.compiled.bits import Array, popcount
+from carspark.arrays import Array
+from carspark.compiled.bits import popcount
 from carspark.compiled.kernel import kernel
-from carspark.stats.fisher import TIE, log_p_values
+from carspark.statistic.fisher import TIE, log_p_values
 from carspark.study.generator import EVALUATION, LABEL
 
 #: The Jaccard overlap of rows from which a rule stands for a planted one.

@@ -7,17 +7,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from carspark.errors import InputError, suggest
-from carspark.tables import cluster, spark_text
-from carspark.tables.columnar import open_columnar, open_delta, pandas_indexes
-from carspark.tables.files import Listing, is_large, list_files
-from carspark.tables.jsonlines import open_json
-from carspark.tables.local import held, local_source
+from carspark.tables.files.columnar import open_columnar, open_delta, pandas_indexes
+from carspark.tables.files.jsonlines import open_json
+from carspark.tables.files.listing import Listing, is_large, list_files
+from carspark.tables.files.partitions import partitioned
+from carspark.tables.frames import spark_readers as cluster
+from carspark.tables.frames.in_memory import comes_from, to_arrow
 from carspark.tables.locations import scheme, without_credentials
-from carspark.tables.memory import comes_from, to_arrow
 from carspark.tables.options import ReadOptions
-from carspark.tables.partitions import partitioned
 from carspark.tables.source import LocalSource, Source, SparkSource
-from carspark.tables.text import SAMPLE_BYTES, open_text, sample_layout
+from carspark.tables.stored import held, local_source
+from carspark.tables.text import on_spark as spark_text
+from carspark.tables.text.reader import SAMPLE_BYTES, open_text, sample_layout
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -5,11 +5,11 @@ import pyarrow as pa
 from hypothesis import settings
 from hypothesis import strategies as st
 
+from carspark.design.shuffle import shuffles
 from carspark.engines.local import LocalEngine
-from carspark.job import Job
+from carspark.job import MiningJob
 from carspark.options import MineOptions
 from carspark.patterns.tree import paths
-from carspark.permutations.shuffle import shuffles
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 
@@ -51,7 +51,11 @@ def noise(n_rows, values, shares, seed=0):
 
 def mined(table, **options):
     options = MineOptions(label="class", correction="none", **options)
-    return Job(open_table(table, ReadOptions(), None), options, LocalEngine(1)).judge(options).mined
+    return (
+        MiningJob(open_table(table, ReadOptions(), None), options, LocalEngine(1))
+        .judge(options)
+        .mined
+    )
 
 
 def membership(found):

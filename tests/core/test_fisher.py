@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from carspark.stats.fisher import best_log_p, log_p_values
+from carspark.statistic.fisher import best_log_p, log_p_values
 
 
 @st.composite

@@ -90,7 +90,7 @@ def test_auto_support_is_the_lowest_that_keeps_to_the_budget(monkeypatch):
     table = noise(2000, [3] * 7, [0.5, 0.5])
     assert mined(table).patterns.support == 20
     assert mined(noise(2000, [3] * 7, [0.98, 0.02])).patterns.support < 20
-    monkeypatch.setattr("carspark.patterns.support.AUTO_PATTERNS", 500)
+    monkeypatch.setattr("carspark.rows.support.AUTO_PATTERNS", 500)
     chosen = mined(table).patterns
     assert chosen.tree.size == mined(table, min_support=chosen.support).patterns.tree.size <= 500
     assert mined(table, min_support=chosen.support - 1).patterns.tree.size > 500

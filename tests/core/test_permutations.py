@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import carspark
+from carspark.design import shuffle
 from carspark.engines.local import LocalEngine
 from carspark.patterns import tidlists
-from carspark.permutations import buffers, shuffle, tasks
+from carspark.permutations import tasks
+from carspark.statistic import buffers
 
 
 def null_of(found, points, permutations, seed, threads=1):

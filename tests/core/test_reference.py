@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import carspark
-from carspark.stats.fisher import log_p_values
+from carspark.statistic.fisher import log_p_values
 
 GERMAN = {"label": "class", "discretize": "mdl", "min_support": 60}
 

@@ -9,7 +9,7 @@ import pytest
 from item_tools import column, items, items_of, mined, table
 
 from carspark.items.sketch import CELLS
-from carspark.tables import local
+from carspark.tables import stored as local
 
 SHAPES = {
     "normal": lambda rng, n: rng.normal(50, 20, n),

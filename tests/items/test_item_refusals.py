@@ -10,7 +10,7 @@ from item_tools import column, items, mined, table
 from carspark import InputError, limits
 from carspark.items import classes, tally
 from carspark.items.sketch import CELLS
-from carspark.tables import local
+from carspark.tables import stored as local
 
 GOOD = table(colour=list("uuvv"), tags=[["a"]] * 4, home=[{"a": 1, "b": 2}] * 4)
 

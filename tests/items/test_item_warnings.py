@@ -149,7 +149,7 @@ def test_a_support_that_rises_past_a_rare_class_is_named(monkeypatch):
     columns = {f"x{i}": [str(row >> i & 1) for row in range(256)] for i in range(6)}
     data = pa.table(columns | {"y": ["a"] * 216 + ["b"] * 40})
     assert mined(data, min_support="auto", max_length=None).warnings == []
-    monkeypatch.setattr("carspark.patterns.support.AUTO_PATTERNS", 100)
+    monkeypatch.setattr("carspark.rows.support.AUTO_PATTERNS", 100)
     (warning,) = mined(data, min_support="auto", max_length=None).warnings
     assert "rose to 33 rows" in warning
 

@@ -2,8 +2,8 @@
 
 import pyarrow as pa
 
+from carspark.meaning.schema import RULES
 from carspark.results.result import Result
-from carspark.results.schema import RULES
 
 OPTIONS = {
     "label": "churn",

@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 import pyarrow as pa
 
+from carspark.meaning.schema import RULES
 from carspark.options import MineOptions
 from carspark.results.result import Result
-from carspark.results.schema import RULES
 
 
 def stored_result(run_id, n_rules=2, **changes):

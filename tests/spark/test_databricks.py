@@ -9,7 +9,7 @@ import pytest
 
 import carspark
 from carspark.study.churn import churn_table
-from carspark.tables.frames import spark_frame
+from carspark.tables.frames.spark import spark_frame
 from carspark.version import VERSION
 
 CHECKOUT = Path(__file__).resolve().parents[2]

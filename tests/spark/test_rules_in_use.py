@@ -8,7 +8,7 @@ import pytest
 from awkward_table import LABEL, awkward_table
 
 import carspark
-from carspark.tables.frames import spark_frame
+from carspark.tables.frames.spark import spark_frame
 
 TABLE = awkward_table()
 #: Single items test each predicate. An alpha of nearly 1 makes nearly all of them significant.

@@ -8,7 +8,7 @@ from chispa import assert_df_equality
 
 import carspark
 from carspark.study.churn import churn_table
-from carspark.tables.frames import spark_frame
+from carspark.tables.frames.spark import spark_frame
 
 pytestmark = pytest.mark.spark
 

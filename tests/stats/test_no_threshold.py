@@ -7,7 +7,7 @@ import pytest
 from naive_statistics import Rows, by_rule, column_by_rule, random_table
 
 import carspark
-from carspark.stats import testability
+from carspark.statistic import testability
 
 SHARES = [(0.5, 0.5), (0.04, 0.96), (0.3, 0.3, 0.35, 0.05)]
 

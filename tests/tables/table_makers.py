@@ -5,7 +5,7 @@ import datetime
 import gzip
 import io
 
-from carspark.tables.frames import select
+from carspark.tables.frames.spark import select
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 from carspark.tables.source import SparkSource

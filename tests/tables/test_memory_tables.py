@@ -6,7 +6,7 @@ import pytest
 from table_makers import cells, names, opened
 
 from carspark.errors import InputError
-from carspark.tables.local import BATCH_ROWS
+from carspark.tables.stored import BATCH_ROWS
 
 
 def test_arrow_in_its_several_forms():

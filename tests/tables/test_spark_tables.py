@@ -19,8 +19,9 @@ from table_makers import (
 
 from carspark.errors import InputError
 from carspark.limits import MAX_CELL_BYTES
-from carspark.tables import files, opening
-from carspark.tables.frames import spark_frame, to_frame
+from carspark.tables import opening
+from carspark.tables.files import listing as files
+from carspark.tables.frames.spark import spark_frame, to_frame
 from carspark.tables.opening import open_catalog_table
 from carspark.tables.options import ReadOptions
 from carspark.tables.source import LocalSource, SparkSource

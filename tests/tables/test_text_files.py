@@ -20,7 +20,9 @@ from table_makers import (
 
 from carspark.errors import InputError
 from carspark.limits import MAX_CELL_BYTES
-from carspark.tables import files, records, text
+from carspark.tables.files import listing as files
+from carspark.tables.text import reader as text
+from carspark.tables.text import records
 
 
 @pytest.fixture(params=["loaded", "streamed"])

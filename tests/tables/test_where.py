@@ -6,8 +6,8 @@ import pytest
 from table_makers import cells, opened, saved
 
 from carspark.errors import InputError
-from carspark.tables import files
-from carspark.tables.frames import spark_frame
+from carspark.tables.files import listing as files
+from carspark.tables.frames.spark import spark_frame
 from carspark.tables.source import SparkSource
 
 DAYS = [

@@ -1,0 +1,16 @@
+"""NumPy's array type and a hash of words, for code that must run without Numba."""
+
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, Any]
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def mixed(words: Any) -> Any:
+    """Scramble each uint64 word, by the output function of SplitMix64. Only 0 gives 0."""
+    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return words ^ (words >> np.uint64(31))

@@ -1,0 +1,1 @@
+"""From many p-values to the rules that pass: direct adjustment, permutations or a holdout."""

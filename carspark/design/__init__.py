@@ -1,0 +1,1 @@
+"""Which relabellings of the rows are equally likely if nothing is real."""

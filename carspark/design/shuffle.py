@@ -1,0 +1,122 @@
+"""Uniform shuffles of the labels, 512 at a time and a block of rows at a time.
+
+A hypergeometric draw shares each class out over the blocks. Within a block each row that is still
+free joins a class by an independent coin, and then uniformly chosen rows join or leave until the
+class has its share. No step tells one row from another, so all arrangements are equally likely.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from carspark.arrays import GOLDEN, Array
+from carspark.compiled.bits import ONE, aligned, mix
+from carspark.compiled.kernel import kernel
+from carspark.compiled.lanes import LANES, load, store
+from carspark.permutations.adder import Adder, add_rows, lane_count, new_adder
+
+BLOCK_WORDS = 1024
+_PLANES = 20  # of a counter that reaches the rows of a block
+
+
+def block_width(n_rows: int) -> int:
+    """The words in a block: the table's, shared evenly among as few blocks as can be."""
+    words = (n_rows + 63) // 64
+    return math.ceil(words / math.ceil(words / BLOCK_WORDS))
+
+
+def shuffles(
+    totals: Array, seed: int, group: int, classes: int
+) -> Iterator[tuple[int, int, Adder]]:
+    """Permutations 512 * group and on. Yields (block, class, adder) for the first `classes`.
+
+    Bit j of adder.lanes[r] says whether the block's row r has that class in the group's j-th
+    permutation. The adder is reused. `totals` should rise, as the last class gets what is left.
+    """
+    n_rows = int(totals.sum())
+    size = block_width(n_rows) * 64
+    random = np.random.default_rng([seed, group])
+    adder, free = new_adder(size), aligned(size)
+    left = np.repeat(totals[:, None], LANES, axis=1)
+    for block, start in enumerate(range(0, n_rows, size)):
+        rows = min(size, n_rows - start)
+        shares = _share_out(random, left, rows)
+        left -= shares
+        free[:rows] = ~np.uint64(0)
+        streams = random.integers(0, 1 << 64, len(totals), dtype=np.uint64)
+        for label in range(classes):
+            if label == len(totals) - 1:
+                adder.lanes[:rows] = free[:rows]
+            else:
+                wanted, room = shares[label].mean(), shares[label:].sum() / LANES
+                coin = _coin(wanted, room)
+                _draw(adder, free[:rows], shares[label], coin, streams[label:], aligned(_PLANES))
+            yield block, label, adder
+
+
+def _share_out(random: np.random.Generator, left: Array, rows: int) -> Array:
+    """How many of the labels `left` fall on the next `rows` rows: int64[classes, lanes]."""
+    others = left.sum(axis=0)
+    if others[0] == rows:
+        return left.copy()
+    shares, room = np.empty_like(left), np.full(LANES, rows)
+    for label in range(len(left) - 1):
+        others -= left[label]
+        shares[label] = random.hypergeometric(left[label], others, room)
+        room -= shares[label]
+    shares[-1] = room
+    return shares
+
+
+def _coin(wanted: float, room: float) -> tuple[int, int]:
+    """A chance of numerator / 2**digits. It sets how many flips are needed, never the result."""
+    if wanted * 8 < room:  # a member of a rare class is hard to hit at random, so aim low
+        wanted -= math.sqrt(wanted)
+    if wanted < 1:
+        return 0, 0
+    digits = max(1, math.ceil(math.log2(room / math.sqrt(wanted))))
+    numerator = min(round(wanted / room * 2**digits), 2**digits - 1)
+    while numerator % 2 == 0 and digits:
+        numerator, digits = numerator // 2, digits - 1
+    return numerator, digits
+
+
+@kernel
+def _draw(
+    adder: Adder, free: Array, shares: Array, coin: tuple[int, int], stream: Array, counter: Array
+) -> None:
+    """Give shares[j] of the `free` rows, uint64[rows, 8], to the class in each lane j."""
+    rows, lanes = len(free), adder.lanes
+    words, key, step = adder.words, stream[0], 0
+    for start in range(0, rows * 8, 2048):
+        part = words[start : min(start + 2048, rows * 8)]
+        part[:] = 0
+        for digit in range(coin[1]):
+            # From the lowest digit up, a 1 moves the chance halfway to 1, and a 0 halves it.
+            up = np.uint64(0) - np.uint64(coin[0] >> digit & 1)
+            for i in range(len(part)):
+                toss = mix(key + np.uint64(step + i) * GOLDEN)
+                part[i] = (part[i] & toss) | (up & (part[i] | toss))
+            step += len(part)
+    for row in range(rows):
+        store(lanes, row, load(lanes, row) & load(free, row))
+        adder.rows[row] = row
+    add_rows(adder, rows, counter)
+
+    mask = 1
+    while mask < rows:
+        mask *= 2
+    for lane in range(LANES):
+        word, shift = lane >> 6, np.uint64(lane & 63)
+        missing = shares[lane] - lane_count(counter, lane)
+        joining, missing = np.uint64(missing > 0), abs(missing)
+        while missing:
+            step += 1
+            row = int(np.int64(mix(key + np.uint64(step) * GOLDEN) & np.uint64(mask - 1)))
+            if row < rows:
+                flip = ((lanes[row, word] >> shift) ^ joining) & (free[row, word] >> shift) & ONE
+                lanes[row, word] ^= flip << shift
+                missing -= int(np.int64(flip))
+    for row in range(rows):
+        store(free, row, load(free, row) & ~load(lanes, row))

@@ -1,0 +1,1 @@
+"""How surprising a count is: Fisher's exact test."""

@@ -1,1 +1,0 @@
-"""Fisher's test, and the corrections for making many of them."""

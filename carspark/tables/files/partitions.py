@@ -1,0 +1,77 @@
+"""Columns that Hive-style folders name, as in year=2024/part-0.parquet."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from carspark.errors import InputError
+from carspark.tables.files.listing import File
+from carspark.tables.stored import Piece, conform
+
+
+@dataclass(frozen=True)
+class Partitioned:
+    """Files, and a table of their partition columns that has one row a file."""
+
+    files: Sequence[File]
+    keys: pa.Table
+
+    def constants(self, index: int) -> dict[str, pa.Scalar]:
+        """The values that all rows of one file share."""
+        return {name: self.keys[name][index] for name in self.keys.column_names}
+
+    def schema(self, stored: Sequence[pa.Schema], name: str) -> pa.Schema:
+        """The columns of all the files together, then the partition columns."""
+        try:
+            merged = pa.unify_schemas(list(dict.fromkeys(stored)), promote_options="permissive")
+        except pa.ArrowException as error:
+            raise InputError(f"The columns of {name} do not fit together: {error}.") from None
+        own = [field for field in merged if field.name not in self.keys.column_names]
+        return pa.schema([field.with_nullable(True) for field in (*own, *self.keys.schema)])
+
+
+def partitioned(files: Sequence[File], where: str | None, *, typed: bool) -> Partitioned:
+    """The files whose folders `where` does not rule out. Values are text unless `typed`."""
+    texts = {
+        key: pa.array([file.partition[key] for file in files], pa.string())
+        for key in files[0].partition
+    }
+    keys = pa.table({key: _typed(text) if typed else text for key, text in texts.items()})
+    if where is None or not texts:
+        return Partitioned(files, keys)
+    from carspark.tables.where.condition import may_pass
+
+    # If all are ruled out, one stays to give the columns; its rows are filtered like any others.
+    kept = may_pass(where, keys.to_batches()[0]) or [0]
+    return Partitioned([files[index] for index in kept], keys.take(kept))
+
+
+def _typed(text: pa.Array) -> pa.Array:
+    """The type that Spark gives a partition column."""
+    for kind in (pa.int32(), pa.int64(), pa.float64(), pa.date32(), pa.timestamp("us")):
+        try:
+            return text.cast(kind)
+        except pa.ArrowInvalid:
+            continue
+    return text
+
+
+def completed(read: Piece, schema: pa.Schema, constants: Mapping[str, pa.Scalar]) -> Piece:
+    """A piece with the table's types, its partition columns, and nulls for columns it lacks."""
+
+    def column(batch: pa.RecordBatch, field: pa.Field) -> pa.Array:
+        if field.name in constants:
+            return pa.repeat(constants[field.name], batch.num_rows)
+        if batch.schema.get_field_index(field.name) < 0:
+            return pa.nulls(batch.num_rows, field.type)
+        array = batch.column(field.name)
+        encoded = pa.types.is_dictionary(array.type) and array.type.value_type == field.type
+        return array if encoded else conform(array, field.type)
+
+    def piece(columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        for batch in read([name for name in columns if name not in constants]):
+            arrays = [column(batch, schema.field(name)) for name in columns]
+            yield pa.RecordBatch.from_arrays(arrays, list(columns)) if columns else batch
+
+    return piece

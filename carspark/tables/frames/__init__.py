@@ -1,0 +1,1 @@
+"""Tables that a program holds: Arrow, pandas, Polars and Spark frames."""

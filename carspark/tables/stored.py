@@ -1,0 +1,104 @@
+"""What all in-process readers share: choosing fields, filtering rows and naming failures."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import pyarrow as pa
+
+from carspark.errors import InputError
+from carspark.tables.fields import leaves, values
+from carspark.tables.locations import scrubbed
+from carspark.tables.source import Field, LocalSource
+
+BATCH_ROWS = 1 << 18
+#: Text and JSON up to this size are parsed once and kept; past it they are read on each pass.
+LARGE_BYTES = 256 << 20
+
+#: Reads the named columns, whole, from one stretch of rows. It may add others, and may
+#: dictionary-encode any.
+Piece = Callable[[Sequence[str]], Iterator[pa.RecordBatch]]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A table as a reader finds it: its columns, and its rows in pieces, in order."""
+
+    schema: pa.Schema
+    pieces: Sequence[Piece]
+    warnings: Sequence[str] = ()
+
+
+def held(table: pa.Table, warnings: Sequence[str] = ()) -> Stored:
+    """A table in memory, in pieces that copy nothing unless its chunks are tiny."""
+
+    def read(start: int, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        piece = table.select(columns).slice(start, min(BATCH_ROWS, table.num_rows - start))
+        if any(column.num_chunks > 8 for column in piece.columns):
+            piece = piece.combine_chunks()
+        yield from piece.to_batches()
+
+    starts = range(0, table.num_rows, BATCH_ROWS)
+    return Stored(table.schema, [partial(read, start) for start in starts], warnings)
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn a reader's failure into an InputError that names the file."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError, EOFError) as error:
+        raise InputError(f"Cannot read {name}: {scrubbed(error, name)}.") from None
+
+
+def local_source(name: str, stored: Stored, where: str | None) -> LocalSource:
+    """The rows of `stored` that pass `where`."""
+    fields = leaves(stored.schema, name)
+    condition = None
+    if where is not None:
+        from carspark.tables.where.condition import Condition
+
+        condition = Condition(where, fields)
+
+    def flat(piece: Piece, chosen: Sequence[Field]) -> Iterator[pa.RecordBatch]:
+        needed = [*chosen, *(condition.fields if condition else ())]
+        for batch in piece(list(dict.fromkeys(field.path[0] for field in needed))):
+            arrays = [values(batch, field) for field in chosen]
+            names = [field.name for field in chosen]
+            kept = pa.RecordBatch.from_arrays(arrays, names) if chosen else batch.select([])
+            if condition:
+                kept = kept.filter(condition.mask(batch))
+            if kept.num_rows:
+                yield kept
+
+    def whole() -> Iterator[pa.RecordBatch]:
+        for piece in stored.pieces:
+            for batch in piece(stored.schema.names):
+                kept = batch.filter(condition.mask(batch)) if condition else batch
+                arrays = [conform(kept.column(field.name), field.type) for field in stored.schema]
+                yield pa.RecordBatch.from_arrays(arrays, schema=stored.schema)
+
+    return LocalSource(
+        name,
+        fields,
+        parts=lambda chosen: [partial(flat, piece, tuple(chosen)) for piece in stored.pieces],
+        whole=lambda: pa.RecordBatchReader.from_batches(stored.schema, whole()),
+        warnings=tuple(stored.warnings),
+    )
+
+
+def conform(array: pa.Array, kind: pa.DataType) -> pa.Array:
+    """`array` as a `kind`. The fields that a struct lacks are null."""
+    if array.type == kind:
+        return array
+    if pa.types.is_struct(kind) and pa.types.is_struct(array.type):
+        present = dict(zip((child.name for child in array.type), array.flatten(), strict=True))
+        absent = pa.nulls(len(array))
+        children = [conform(present.get(child.name, absent), child.type) for child in kind]
+        return pa.StructArray.from_arrays(children, fields=list(kind), mask=array.is_null())
+    if pa.types.is_null(array.type):
+        return pa.nulls(len(array), kind)
+    return array.cast(kind)
