@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from carspark.errors import InputError, suggest
-from carspark.tables.files.columnar import open_columnar, open_delta, pandas_indexes
+from carspark.tables.files.columnar import open_delta, open_orc
 from carspark.tables.files.jsonlines import open_json
 from carspark.tables.files.listing import Listing, is_large, list_files
+from carspark.tables.files.parquet import open_parquet, pandas_indexes
 from carspark.tables.files.partitions import partitioned
 from carspark.tables.frames import spark_readers as cluster
 from carspark.tables.frames.in_memory import comes_from, to_arrow
@@ -111,7 +113,9 @@ def _open_here(uri: str, listing: Listing, options: ReadOptions) -> LocalSource:
         if kind in _TEXT:
             stored = open_text(table, name, options)
         else:
-            stored = open_json(table, name) if kind == "json" else open_columnar(kind, table, name)
+            stored = {"json": open_json, "orc": open_orc, "parquet": open_parquet}[kind](
+                table, name
+            )
     stored = replace(stored, warnings=[*listing.warnings, *stored.warnings])
     return local_source(name, stored, options.where)
 
@@ -147,7 +151,13 @@ def _open_on_spark(
     frame = cluster.load(spark, uri, paths, kind, {**settings, **(options.reader_options or {})})
     indexes, warnings = pandas_indexes(frame.columns)
     frame = frame.drop(*indexes) if indexes else frame
-    return cluster.filtered(name, frame, options.where, [*listing.warnings, *warnings])
+    source = cluster.filtered(name, frame, options.where, [*listing.warnings, *warnings])
+    if kind == "parquet" and is_optional and options.where is None:
+        with suppress(InputError):  # Spark reads some files that pyarrow does not
+            table = partitioned(listing.files, None, typed=True)
+            stored = open_parquet(table, name, for_tasks=True)
+            return replace(source, files=local_source(name, stored, None))
+    return source
 
 
 def _open_unlisted(

@@ -50,6 +50,9 @@ class SparkSource:
     fields: Sequence[Field]
     frame: DataFrame
     warnings: Sequence[str] = ()
+    #: For plain Parquet files, the same rows as pyarrow reads them. Its parts pickle small and run
+    #: in tasks that can reach the files. Its types may differ from the frame's.
+    files: LocalSource | None = None
 
 
 Source = LocalSource | SparkSource

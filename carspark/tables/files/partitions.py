@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from carspark.errors import InputError
 from carspark.tables.files.listing import File
-from carspark.tables.stored import Piece, conform
+from carspark.tables.stored import Piece, Stored, conform
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,17 @@ class Partitioned:
             raise InputError(f"The columns of {name} do not fit together: {error}.") from None
         own = [field for field in merged if field.name not in self.keys.column_names]
         return pa.schema([field.with_nullable(True) for field in (*own, *self.keys.schema)])
+
+    def joined(self, opened: Sequence[Stored], name: str) -> Stored:
+        """One table from the opened files, which come in the order of `files`."""
+        schema = self.schema([stored.schema for stored in opened], name)
+        pieces = [
+            completed(piece, schema, self.constants(index))
+            for index, stored in enumerate(opened)
+            for piece in stored.pieces
+        ]
+        warnings = [warning for stored in opened for warning in stored.warnings]
+        return Stored(schema, pieces, warnings)
 
 
 def partitioned(files: Sequence[File], where: str | None, *, typed: bool) -> Partitioned:

@@ -1,0 +1,137 @@
+"""Parquet files, read with pyarrow: in this process, or in Spark's tasks."""
+
+import re
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from carspark.tables.files.columnar import FOOTER_THREADS, batch_rows, declared
+from carspark.tables.files.listing import File
+from carspark.tables.files.partitions import Partitioned
+from carspark.tables.stored import BATCH_ROWS, Piece, Stored, reading
+
+_TASK_ROWS = 1 << 20
+_FEWEST_TASKS = 16  # of a table that has a batch of rows for each
+
+
+def open_parquet(table: Partitioned, name: str, *, for_tasks: bool = False) -> Stored:
+    """Parquet files as one table. Only their footers are read now.
+
+    Pieces `for_tasks` are of about even size, and read their footers again, so as to pickle small.
+    """
+    with ThreadPoolExecutor(FOOTER_THREADS) as pool:
+        opened = list(pool.map(partial(_open_file, keep_footer=not for_tasks), table.files))
+    joined = table.joined([stored for stored, _ in opened], name)
+    pieces = joined.pieces
+    if for_tasks:
+        sizes = [rows for _, piece_rows in opened for rows in piece_rows]
+        wanted = min(max(sum(sizes) // _FEWEST_TASKS, BATCH_ROWS), _TASK_ROWS)
+        pieces = [partial(_in_turn, pieces[run]) for run in _runs(sizes, wanted)]
+    indexes, warnings = pandas_indexes(joined.schema.names)
+    return Stored(pa.schema([f for f in joined.schema if f.name not in indexes]), pieces, warnings)
+
+
+def pandas_indexes(names: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The columns in which pandas stored an unnamed index, and the warnings for dropping them."""
+    found = [name for name in names if re.fullmatch(r"__index_level_\d+__", name)]
+    return found, [f"Left out the column {name}, which is pandas' row index." for name in found]
+
+
+def _runs(sizes: Sequence[int], wanted: int) -> Iterator[slice]:
+    """Stretches of `sizes` whose sums come as near to `wanted` as whole entries allow."""
+    start = total = 0
+    for index, size in enumerate(sizes):
+        if total and total + size / 2 > wanted:
+            yield slice(start, index)
+            start, total = index, 0
+        total += size
+    if start < len(sizes):
+        yield slice(start, len(sizes))
+
+
+def _in_turn(pieces: Sequence[Piece], columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+    for piece in pieces:
+        yield from piece(columns)
+
+
+def _reader(stream: pa.NativeFile, **settings: Any) -> Any:
+    from pyarrow import parquet
+
+    # Nanoseconds cannot hold the year 9999 that warehouses write for "no end".
+    return parquet.ParquetFile(stream, coerce_int96_timestamp_unit="us", **settings)
+
+
+def _open_file(file: File, *, keep_footer: bool) -> tuple[Stored, list[int]]:
+    """One file, and the number of rows in each of its pieces."""
+    with reading(file.name), file.open_unchanged() as stream:
+        reader = _reader(stream)
+        footer, schema = reader.metadata, declared(reader.schema_arrow, file.name)
+    leaves = [footer.schema.column(index) for index in range(footer.num_columns)]
+    is_int96 = (leaf.physical_type == "INT96" for leaf in leaves)
+    if any(leaf.physical_type == "INT96" for leaf in leaves):
+        schema = pa.schema([_with_instants(field, is_int96) for field in schema])
+    text = {field.name for field in schema if field.type in (pa.string(), pa.large_string())}
+    paths = [leaf.path for leaf in leaves]
+    # By position, since a name with a dot could also be the path of a struct's field.
+    positions = {path: i for i, path in enumerate(paths) if path in text and paths.count(path) == 1}
+    sizes = [footer.row_group(group).num_rows for group in range(footer.num_row_groups)]
+    runs = list(_runs(sizes, BATCH_ROWS))
+    pieces = [
+        _RowGroups(file, range(len(sizes))[run], positions, footer if keep_footer else None)
+        for run in runs
+    ]
+    return Stored(schema, pieces), [sum(sizes[run]) for run in runs]
+
+
+def _with_instants(field: pa.Field, is_int96: Iterator[bool]) -> pa.Field:
+    """`field` with its INT96 timestamps as instants in UTC, which is what Spark means by them.
+
+    `is_int96` has an entry for each leaf of the file's schema, in order.
+    """
+    kind = field.type
+    children = [_with_instants(kind.field(index), is_int96) for index in range(kind.num_fields)]
+    if not children:
+        is_instant = next(is_int96, False) and pa.types.is_timestamp(kind)
+        return field.with_type(pa.timestamp("us", "UTC")) if is_instant else field
+    if pa.types.is_struct(kind):
+        return field.with_type(pa.struct(children))
+    return field.with_type(pa.list_(children[0])) if pa.types.is_list(kind) else field
+
+
+@dataclass(frozen=True)
+class _RowGroups:
+    """A piece: some row groups of one file."""
+
+    file: File
+    groups: range
+    text_positions: dict[str, int]  # of each text column among the file's leaves
+    footer: Any  # or None, to read it again
+
+    def __call__(self, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        with reading(self.file.name), self.file.open_unchanged() as stream:
+            footer = _reader(stream).metadata if self.footer is None else self.footer
+            reader = _reader(
+                stream,
+                metadata=footer,
+                read_dictionary=self._as_dictionaries(footer, columns),
+                buffer_size=1 << 18,
+                pre_buffer=False,
+            )
+            for group in self.groups:
+                yield from reader.iter_batches(
+                    batch_rows(columns), [group], columns, use_threads=False
+                )
+
+    def _as_dictionaries(self, footer: Any, columns: Sequence[str]) -> list[int]:
+        """The text columns that pyarrow can read as dictionaries: those with no delta encoding."""
+        groups = [footer.row_group(group) for group in self.groups]
+        return [
+            position
+            for position in map(self.text_positions.get, columns)
+            if position is not None
+            and not any("DELTA" in name for g in groups for name in g.column(position).encodings)
+        ]
