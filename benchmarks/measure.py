@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,14 @@ from pyarrow import csv
 import carspark
 from carspark.corrections.verdict import Mined
 from carspark.declare import build
+from carspark.design.shuffle import table_shuffles
+from carspark.engines.engine import Engine
 from carspark.engines.local import LocalEngine
 from carspark.job import MiningJob
 from carspark.options import MineOptions
-from carspark.permutations.tasks import Plan, make_plan
+from carspark.permutations.counters import Null
+from carspark.permutations.plan import PermutationPlan, make_plan
+from carspark.permutations.tasks import permute
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 
@@ -73,11 +78,17 @@ def mined(data: Any, **options: Any) -> Mined:
     return MiningJob(open_table(data, reading, None), mining, LocalEngine()).judge(mining).mined
 
 
-def plan_of(found: Mined, pools: bool = False) -> Plan:
+def plan_of(found: Mined, pools: bool = False) -> PermutationPlan:
     """The plan of permutation FWER, or with `pools` that of permutation FDR."""
     points = np.unique(np.exp(found.tests.log_p)) if pools else np.empty(0)
     tree, coverage, _ = found.patterns
     return make_plan(tree, coverage, found.tested, found.dataset.totals, points)
+
+
+def permuted(engine: Engine, found: Mined, plan: PermutationPlan, permutations: int) -> Null:
+    """The permutation stage, with seed 0."""
+    labels = partial(table_shuffles, plan.totals, 0)
+    return permute(engine, found.dataset.tidlists, plan, permutations, labels)
 
 
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

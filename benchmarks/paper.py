@@ -7,11 +7,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import carspark
-from benchmarks.measure import PAPER, PERMUTATIONS, mined, plan_of, public_table, show, warm
+from benchmarks.measure import (
+    PAPER,
+    PERMUTATIONS,
+    mined,
+    permuted,
+    plan_of,
+    public_table,
+    show,
+    warm,
+)
 from carspark.engines.local import LocalEngine
 from carspark.options import CORRECTIONS
 from carspark.patterns.tree import paths
-from carspark.permutations.tasks import permute
 from carspark.statistic.buffers import Buffers
 
 STAGES = ("profile", "encode", "mine", "test", "permute", "correct", "result", "explain")
@@ -45,8 +53,7 @@ def blas(given: Namespace) -> None:
     labels, out = labels.T.astype(np.float32), np.empty((len(inside), PERMUTATIONS), np.float32)
     with threadpool_limits(1):
         theirs, _ = warm(partial(np.matmul, inside, labels, out=out))
-    tidlists = found.dataset.tidlists
-    ours, _ = warm(lambda: permute(LocalEngine(1), tidlists, plan_of(found), PERMUTATIONS, 0))
+    ours, _ = warm(lambda: permuted(LocalEngine(1), found, plan_of(found), PERMUTATIONS))
     header = ["float32 product, ms", "permutation stage, ms", "ratio"]
     show("BLAS", header, [[1000 * theirs, 1000 * ours, theirs / ours]])
 
@@ -65,8 +72,8 @@ def savings(given: Namespace) -> None:
             plan._replace(buffers=absent),  # each rule fills a buffer of its own
             plan._replace(buffers=empty),  # each count that turns up is worked out
         ]
-        run = partial(permute, LocalEngine(1), found.dataset.tidlists)
-        times = [warm(partial(run, each, PERMUTATIONS, 0), 3) for each in plans]
+        run = partial(permuted, LocalEngine(1), found)
+        times = [warm(partial(run, each, PERMUTATIONS), 3) for each in plans]
         for _, null in times:
             np.testing.assert_allclose(null.minima, times[0][1].minima, rtol=1e-9)
         rows.append([name, 1000 * times[0][0], *(each / times[0][0] for each, _ in times[1:])])

@@ -13,6 +13,7 @@ from benchmarks.measure import (
     fastest,
     in_turn,
     mined,
+    permuted,
     plan_of,
     public_table,
     random_file,
@@ -21,7 +22,6 @@ from benchmarks.measure import (
 )
 from carspark.compiled.bits import aligned, popcount
 from carspark.engines.local import LocalEngine
-from carspark.permutations.tasks import permute
 
 
 def scaling(given: Namespace) -> None:
@@ -70,8 +70,8 @@ def key_rules(given: Namespace) -> None:
 
 
 def _stage(found, threads: int = 1, permutations: int = PERMUTATIONS, pools: bool = False):
-    engine, tidlists = LocalEngine(threads), found.dataset.tidlists
-    return lambda: permute(engine, tidlists, plan_of(found, pools), permutations, 0)
+    engine = LocalEngine(threads)
+    return lambda: permuted(engine, found, plan_of(found, pools), permutations)
 
 
 def _peak(work) -> int:

@@ -1,12 +1,14 @@
 """The main job, from top to bottom: profile, encode, mine, test, permute, correct."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from carspark.arrays import Array
 from carspark.corrections import direct, holdout, permutation
 from carspark.corrections.verdict import Mined, Verdict, p_grid
+from carspark.design.shuffle import table_shuffles
 from carspark.engines.engine import Engine
 from carspark.items.choose import Columns
 from carspark.items.classes import choose_classes, missing_labels
@@ -17,7 +19,8 @@ from carspark.memory import require_memory
 from carspark.options import MineOptions
 from carspark.patterns.counting import class_counts
 from carspark.patterns.merging import representatives
-from carspark.permutations.tasks import make_plan, permute
+from carspark.permutations.plan import make_plan
+from carspark.permutations.tasks import permute
 from carspark.progress import Stages
 from carspark.rows.dataset import Dataset, build_datasets
 from carspark.rows.support import find_patterns, lowest_support
@@ -115,7 +118,8 @@ class MiningJob:
             plan = make_plan(tree, coverage, tested, dataset.totals, points)._replace(
                 ceiling=ceiling
             )
-            minima, pooled = permute(self.engine, dataset.tidlists, plan, n, options.seed, advance)
+            labels = partial(table_shuffles, dataset.totals, options.seed)
+            minima, pooled = permute(self.engine, dataset.tidlists, plan, n, labels, advance)
         with self.stages("correct"):
             if not is_fdr:
                 return Verdict(mined, permutation.adjust_fwer(p, minima, alpha), minima)

@@ -6,7 +6,6 @@ class has its share. No step tells one row from another, so all arrangements are
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,39 +13,39 @@ from carspark.arrays import GOLDEN, Array
 from carspark.compiled.bits import ONE, aligned, mix
 from carspark.compiled.kernel import kernel
 from carspark.compiled.lanes import LANES, load, store
-from carspark.permutations.adder import Adder, add_rows, lane_count, new_adder
+from carspark.permutations.adder import Adder, add_rows, block_width, lane_count, new_adder
+from carspark.permutations.counters import Labels
 
-BLOCK_WORDS = 1024
 _PLANES = 20  # of a counter that reaches the rows of a block
 
 
-def block_width(n_rows: int) -> int:
-    """The words in a block: the table's, shared evenly among as few blocks as can be."""
-    words = (n_rows + 63) // 64
-    return math.ceil(words / math.ceil(words / BLOCK_WORDS))
+def table_shuffles(totals: Array, seed: int, group: int, classes: int) -> Labels:
+    """Permutations 512 * group and on, of a table of one shard. Classes go from rare up."""
+    shares = np.repeat(np.sort(totals)[:, None], LANES, axis=1)
+    return shuffles(shares, np.random.default_rng([seed, group]), classes)
 
 
-def shuffles(
-    totals: Array, seed: int, group: int, classes: int
-) -> Iterator[tuple[int, int, Adder]]:
-    """Permutations 512 * group and on. Yields (block, class, adder) for the first `classes`.
+def shuffles(shares: Array, random: np.random.Generator, classes: int) -> Labels:
+    """Shuffle a shard's labels 512 times. Yields (block, class, adder) for the first `classes`.
 
-    Bit j of adder.lanes[r] says whether the block's row r has that class in the group's j-th
-    permutation. The adder is reused. `totals` should rise, as the last class gets what is left.
+    `shares`, int64[all classes, 512], is the rows that each class gets in each permutation. Its
+    columns have one sum, under 1e9. Rare classes should come first, as the last gets what is left.
+
+    Bit j of adder.lanes[r] says whether the block's row r has that class in the j-th permutation.
+    The adder is reused.
     """
-    n_rows = int(totals.sum())
+    n_rows = int(shares[:, 0].sum())
     size = block_width(n_rows) * 64
-    random = np.random.default_rng([seed, group])
     adder, free = new_adder(size), aligned(size)
-    left = np.repeat(totals[:, None], LANES, axis=1)
+    left = np.array(shares, np.int64, order="C")
     for block, start in enumerate(range(0, n_rows, size)):
         rows = min(size, n_rows - start)
         shares = _share_out(random, left, rows)
         left -= shares
         free[:rows] = ~np.uint64(0)
-        streams = random.integers(0, 1 << 64, len(totals), dtype=np.uint64)
+        streams = random.integers(0, 1 << 64, len(left), dtype=np.uint64)
         for label in range(classes):
-            if label == len(totals) - 1:
+            if label == len(left) - 1:
                 adder.lanes[:rows] = free[:rows]
             else:
                 wanted, room = shares[label].mean(), shares[label:].sum() / LANES

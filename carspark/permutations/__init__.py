@@ -1,1 +1,1 @@
-"""The permutation test: shuffle the labels, count them under each pattern, judge the counts."""
+"""The permutation test: count shuffled labels under each pattern, and score the counts."""

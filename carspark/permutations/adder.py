@@ -4,14 +4,17 @@ A counter is uint64[planes, 8]: bit j of plane b is bit b of permutation j's cou
 are added to it with carry-save adders (Harley and Seal), at two instructions a row on AVX-512.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.compiled.bits import ONE, aligned, bit_length
-from carspark.compiled.kernel import inline
+from carspark.compiled.bits import ONE, aligned
+from carspark.compiled.kernel import inline, kernel
 from carspark.compiled.lanes import Lanes, load, spread, store
+
+BLOCK_WORDS = 1024  # labels are shuffled for at most 64 times this many rows at a time
 
 
 class Adder(NamedTuple):
@@ -26,10 +29,16 @@ def new_adder(rows: int) -> Adder:
     return Adder(lanes, lanes.reshape(-1), np.zeros(rows + 80, np.uint32), rows)
 
 
-@inline
-def planes_for(count: int) -> int:
-    """The planes of a counter that reaches `count`. They come in fours."""
-    return (bit_length(count) + 3) & -4
+def block_width(n_rows: int) -> int:
+    """The words in a block: those of `n_rows`, shared evenly among as few blocks as can be."""
+    words = (n_rows + 63) // 64
+    return math.ceil(words / math.ceil(words / BLOCK_WORDS))
+
+
+def planes_for(counts: Array) -> Array:
+    """The planes of counters that reach `counts`. They come in fours."""
+    planes: Array = (np.frexp(counts)[1].astype(np.int64) + 3) & -4
+    return planes
 
 
 @inline
@@ -81,6 +90,18 @@ def add_rows(adder: Adder, count: int, counter: Array) -> None:
         store(counter, plane + 1, twos)
         store(counter, plane + 2, fours)
         store(counter, plane + 3, eights)
+
+
+@kernel
+def add_counter(total: Array, other: Array) -> None:
+    """Add `other` to `total`. Both are uint64[planes, 8]: one counter, or many end to end.
+
+    No sum outgrows its counter, so no carry passes from one counter to the next.
+    """
+    carry = spread(0)
+    for plane in range(len(total)):
+        bit, carry = _add(carry, load(total, plane), load(other, plane))
+        store(total, plane, bit)
 
 
 @inline

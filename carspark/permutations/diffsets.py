@@ -17,7 +17,7 @@ class Branch(NamedTuple):
     tree: Tree
     coverage: Array  # int64[nodes]
     uses_diffset: Array  # bool[nodes]: count the parent's rows that the node lacks, and subtract
-    ranks: Array  # int64[nodes]: the rank of a tested node's coverage, else -1
+    slots: Array  # int64[nodes]: the buffer of a tested node's first class, else -1
     planes: Array  # int64[nodes + 1]: where each node's counter starts; empty if none are kept
 
 

@@ -7,12 +7,12 @@ from carspark.compiled.bits import bit_length
 from carspark.compiled.kernel import kernel
 from carspark.compiled.lanes import load, spread, store
 from carspark.patterns.tidlists import Path, Tidlists, begin
-from carspark.permutations.adder import Adder, add_rows, planes_for, subtract
+from carspark.permutations.adder import Adder, add_rows, subtract
 from carspark.permutations.diffsets import Branch, list_added
-from carspark.permutations.judge import Scratch, Tally, judge
+from carspark.permutations.scoring import Scores, Scratch, score_rule
 from carspark.statistic.buffers import Buffers
 
-PLANES = 32  # enough for any count
+PLANES = 44  # enough for a count of 1e13
 
 
 class Sweep(NamedTuple):
@@ -21,9 +21,8 @@ class Sweep(NamedTuple):
     start: int  # the word of the tidlists at which the adder's labels begin
     first: int  # the words to add, up to `stop`: no more than the path is wide
     stop: int
-    is_last: bool  # all other rows are in the counters, so the rules can be judged
+    is_last: bool  # all other rows are in the counters, so the rules can be scored
     label: int
-    classes: int  # how many are counted
     n_rows: int
     total: int  # rows of the class
 
@@ -45,7 +44,7 @@ def sweep(
     adder: Adder,
     part: Sweep,
     room: Room,
-    tally: Tally,
+    scores: Scores,
 ) -> None:
     """Add up each node's shuffled labels. Where one sweep takes all rows, no counters are kept."""
     begin(room.path, tidlists, part.first, part.stop)
@@ -57,7 +56,7 @@ def sweep(
         if len(branch.planes):
             own = counters[branch.planes[node] : branch.planes[node + 1]]
         else:
-            own = spare[: planes_for(added)]
+            own = spare[: (bit_length(added) + 3) & -4]
             for plane in range(len(own)):
                 store(own, plane, spread(0))
         if added:
@@ -72,6 +71,8 @@ def sweep(
         else:
             for plane in range(len(count)):
                 store(count, plane, load(own, plane))
-        if branch.ranks[node] >= 0:
-            slot = branch.ranks[node] * part.classes + part.label
-            judge(count, (part.n_rows, part.total, coverage), slot, buffers, room.scratch, tally)
+        if branch.slots[node] >= 0:
+            slot = branch.slots[node] + part.label
+            score_rule(
+                count, (part.n_rows, part.total, coverage), slot, buffers, room.scratch, scores
+            )

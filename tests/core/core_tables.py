@@ -5,7 +5,7 @@ import pyarrow as pa
 from hypothesis import settings
 from hypothesis import strategies as st
 
-from carspark.design.shuffle import shuffles
+from carspark.design.shuffle import table_shuffles
 from carspark.engines.local import LocalEngine
 from carspark.job import MiningJob
 from carspark.options import MineOptions
@@ -69,11 +69,17 @@ def membership(found):
 
 def shuffled_labels(totals, seed, permutations):
     """uint8[permutations, rows]: the labels that the tasks draw. Classes rise in size."""
-    totals, groups = np.sort(totals), []
-    for group in range(-(-permutations // 512)):
-        blocks = {}
-        for block, label, adder in shuffles(totals, seed, group, len(totals)):
-            bits = np.unpackbits(adder.lanes[: adder.zero].view(np.uint8), 1, bitorder="little")
-            blocks[block] = blocks.get(block, 0) + bits * np.uint8(label)
-        groups.append(np.concatenate(list(blocks.values()))[: totals.sum()].T)
+    groups = [
+        unpacked(table_shuffles(totals, seed, group, len(totals)), totals.sum())
+        for group in range(-(-permutations // 512))
+    ]
     return np.concatenate(groups)[:permutations]
+
+
+def unpacked(labels, n_rows):
+    """uint8[512, rows]: one group's labels, which must be of all the classes."""
+    blocks = {}
+    for block, label, adder in labels:
+        bits = np.unpackbits(adder.lanes[: adder.zero].view(np.uint8), 1, bitorder="little")
+        blocks[block] = blocks.get(block, 0) + bits * np.uint8(label)
+    return np.concatenate(list(blocks.values()))[:n_rows].T

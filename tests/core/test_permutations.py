@@ -1,10 +1,21 @@
 from collections import Counter
+from functools import partial
+from itertools import pairwise
 from math import factorial, prod
 
 import naive
 import numpy as np
 import pytest
-from core_tables import as_table, membership, mined, noise, seeded, shuffled_labels, small_tables
+from core_tables import (
+    as_table,
+    membership,
+    mined,
+    noise,
+    seeded,
+    shuffled_labels,
+    small_tables,
+    unpacked,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -12,15 +23,17 @@ from scipy import stats
 import carspark
 from carspark.design import shuffle
 from carspark.engines.local import LocalEngine
+from carspark.items.transactions import take
 from carspark.patterns import tidlists
-from carspark.permutations import tasks
+from carspark.permutations import adder, counters, plan, tasks
 from carspark.statistic import buffers
 
 
 def null_of(found, points, permutations, seed, threads=1):
     dataset, (tree, coverage, _), tested, _ = found
-    plan = tasks.make_plan(tree, coverage, tested, dataset.totals, np.array(points, float))
-    return tasks.permute(LocalEngine(threads), dataset.tidlists, plan, permutations, seed)
+    planned = plan.make_plan(tree, coverage, tested, dataset.totals, np.array(points, float))
+    labels = partial(shuffle.table_shuffles, dataset.totals, seed)
+    return tasks.permute(LocalEngine(threads), dataset.tidlists, planned, permutations, labels)
 
 
 def check_against_fractions(table, support, permutations, seed):
@@ -64,11 +77,11 @@ def scipy_p_values(found, labels):
 
 
 SQUEEZED = [
-    (shuffle, "BLOCK_WORDS", 16),
+    (adder, "BLOCK_WORDS", 16),
     (tasks, "PIECE_BYTES", 1),
-    (tasks, "COUNTER_BYTES", 20_000),
+    (counters, "COUNTER_BYTES", 20_000),
     (tasks, "_LEAST_WORK", 1),
-    (tasks, "_CACHED_WORDS", 5),
+    (plan, "_CACHED_WORDS", 5),
     (tidlists, "_DENSE_BYTES", 0),
     (buffers, "ROOM", 400),
 ]
@@ -96,6 +109,46 @@ def test_larger_tables_match_scipy(monkeypatch, n_rows, values, shares, support,
     assert pooling.pooled.tolist() == [np.count_nonzero(p <= point) for point in points]
 
 
+@pytest.mark.parametrize("shares", [[0.2, 0.8], [0.1, 0.3, 0.6]])
+def test_counters_sum_over_shards(monkeypatch, shares):
+    for change in SQUEEZED:
+        monkeypatch.setattr(*change)
+    found = mined(noise(3000, [2, 2, 3, 90], shares), min_support=25, discretize="none")
+    dataset, (tree, coverage, _), tested, _ = found
+    n_items, edges = len(dataset.items), [0, 1, 65, 200, 3000]
+    points = np.geomspace(1.1e-5, 0.97, 40)
+    planned = plan.make_plan(tree, coverage, tested, dataset.totals, points)
+    dealt = shuffled_labels(dataset.totals, 1, 512)
+
+    def labels(start, stop, classes):
+        given = np.array([(dealt[:, start:stop] == c).sum(axis=1) for c in range(len(shares))])
+        return shuffle.shuffles(given, np.random.default_rng(start), classes)
+
+    def counted(run, start, stop):
+        rows = take(dataset.rows, np.arange(start, stop), np.arange(n_items))
+        counts = np.bincount(rows.codes, minlength=n_items)
+        numbers = np.argsort(np.argsort(counts)).astype(np.int32)
+        own = tidlists.build_tidlists(take(rows, np.arange(rows.size), numbers), np.sort(counts))
+        out = counters.new_counters(planned, run)
+        counters.add_shard(planned, run, own, numbers, labels(start, stop, planned.classes), out)
+        return np.frombuffer(out.tobytes(), np.uint64)
+
+    answers = []
+    for run in counters.runs(planned):
+        total = counters.new_counters(planned, run)
+        for shard in pairwise(edges):
+            counters.add_counters(planned, run, total, counted(run, *shard))
+        answers.append(counters.score_counters(planned, run, 0, 300, total))
+    null = counters.merge_answers(planned, 300, answers)
+
+    drawn = np.hstack([unpacked(labels(a, b, len(shares)), b - a) for a, b in pairwise(edges)])
+    assert (np.sort(drawn, axis=1) == np.sort(dealt, axis=1)).all()
+    p = scipy_p_values(found, drawn[:300])
+    assert len(answers) > 1
+    np.testing.assert_allclose(null.minima, p.min(axis=1), rtol=1e-7)
+    assert null.pooled.tolist() == [np.count_nonzero(p <= point) for point in points]
+
+
 def test_a_permutation_depends_on_the_seed_and_its_number_alone():
     found = mined(noise(500, [2, 3, 4], [0.4, 0.6]), min_support=5)
     many = null_of(found, [], 1500, 7, threads=2).minima
@@ -115,7 +168,7 @@ def test_every_arrangement_is_equally_likely(totals):
 
 @pytest.mark.parametrize("totals", [[6, 294], [150, 150], [40, 100, 160]])
 def test_shuffles_are_uniform_across_blocks(monkeypatch, totals):
-    monkeypatch.setattr(shuffle, "BLOCK_WORDS", 2)
+    monkeypatch.setattr(adder, "BLOCK_WORDS", 2)
     labels, n = shuffled_labels(np.array(totals), 1, 20_480), sum(totals)
     for label, total in enumerate(totals):
         has = labels == label

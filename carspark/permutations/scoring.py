@@ -14,7 +14,7 @@ from carspark.statistic.buffers import DEPTH, Buffers
 from carspark.statistic.fisher import TIE, buffer_size, fill_buffer, log_p
 
 
-class Tally(NamedTuple):
+class Scores(NamedTuple):
     """What a task has seen so far."""
 
     minima: Array  # float64[512]; 0 for the lanes past the last permutation
@@ -36,12 +36,12 @@ _LIST = LANES + 2
 _FEW = 32  # lanes, up to which it is quicker to read their counts one by one
 
 
-def new_tally(buffers: Buffers, points: Array, lanes: int, ceiling: float) -> Tally:
+def new_scores(buffers: Buffers, points: Array, lanes: int, ceiling: float) -> Scores:
     bounds = np.zeros((len(buffers.lows) + 1, 2), np.int64)
     seen = np.zeros(len(buffers.p) if len(points) else 0, np.int64)
     minima = np.where(np.arange(LANES) < lanes, ceiling, 0.0)
     pooled = np.zeros(len(points) + 1, np.int64)
-    return Tally(minima, np.array([ceiling, 0.0]), seen, points, pooled, bounds)
+    return Scores(minima, np.array([ceiling, 0.0]), seen, points, pooled, bounds)
 
 
 def new_scratch(coverage: int, lanes: int) -> Scratch:
@@ -52,34 +52,34 @@ def new_scratch(coverage: int, lanes: int) -> Scratch:
     return Scratch(np.zeros(LANES, np.int64), masks, np.zeros(2 * _LIST, np.int64), buffer)
 
 
-def pooled_counts(tally: Tally, buffers: Buffers) -> Array:
+def pooled_counts(scores: Scores, buffers: Buffers) -> Array:
     """For each point, the p-values that are at or below it and above the point before."""
-    pooled, hit = tally.pooled.copy(), np.flatnonzero(tally.seen)
-    np.add.at(pooled, np.searchsorted(tally.points, buffers.p[hit] * (1 - TIE)), tally.seen[hit])
+    pooled, hit = scores.pooled.copy(), np.flatnonzero(scores.seen)
+    np.add.at(pooled, np.searchsorted(scores.points, buffers.p[hit] * (1 - TIE)), scores.seen[hit])
     return pooled[:-1]
 
 
 @inline
-def judge(
+def score_rule(
     count: Array,
     table: tuple[int, int, int],
     slot: int,
     buffers: Buffers,
     scratch: Scratch,
-    tally: Tally,
+    scores: Scores,
 ) -> None:
-    """Tally a rule's p-values. `table` is (rows, rows of the class, coverage)."""
+    """Note a rule's p-values in `scores`. `table` is (rows, rows of the class, coverage)."""
     n, k, m = table
-    lanes, pools = load(scratch.masks, 2 * _LIST), len(tally.points) > 0
+    lanes, pools = load(scratch.masks, 2 * _LIST), len(scores.points) > 0
     is_static = slot < len(buffers.lows)
-    bounds = tally.bounds[min(slot, len(buffers.lows))]
+    bounds = scores.bounds[min(slot, len(buffers.lows))]
     is_bounded = is_static and bounds[0] != bounds[1]
     if is_bounded:
         lanes = lanes & _outside(count, bounds[0], bounds[1])
         if not any_lane(lanes):
             return
 
-    ceiling = tally.ceiling[0]
+    ceiling = scores.ceiling[0]
     if is_static:
         low, start = buffers.lows[slot], buffers.starts[slot]
         p = buffers.p[start : buffers.starts[slot + 1]]
@@ -104,18 +104,18 @@ def judge(
         if value >= ceiling:  # it has fallen since the bounds were set
             bounds[0] = bounds[1] = 0
         elif is_few:
-            _lower(tally, scratch.lanes[i], value)
+            _lower(scores, scratch.lanes[i], value)
         else:
             for lane in scratch.lanes[: _list_lanes(scratch.masks[i], scratch.lanes)]:
-                _lower(tally, lane, value)
+                _lower(scores, lane, value)
         if pools:
             times = count_lanes(load(scratch.masks, i))
             if is_static and is_buffered:
-                tally.seen[start + x - low] += times
+                scores.seen[start + x - low] += times
             else:
-                tally.pooled[_first_at_or_above(tally.points, value * (1 - TIE))] += times
-    if tally.ceiling[1]:
-        tally.ceiling[0], tally.ceiling[1] = _largest(tally.minima), 0
+                scores.pooled[_first_at_or_above(scores.points, value * (1 - TIE))] += times
+    if scores.ceiling[1]:
+        scores.ceiling[0], scores.ceiling[1] = _largest(scores.minima), 0
 
 
 @inline
@@ -176,10 +176,10 @@ def _list_lanes(mask: Array, out: Array) -> int:
 
 
 @inline
-def _lower(tally: Tally, lane: int, value: float) -> None:
+def _lower(scores: Scores, lane: int, value: float) -> None:
     """`value` is under the ceiling."""
-    tally.ceiling[1] += tally.minima[lane] == tally.ceiling[0]
-    tally.minima[lane] = min(tally.minima[lane], value)
+    scores.ceiling[1] += scores.minima[lane] == scores.ceiling[0]
+    scores.minima[lane] = min(scores.minima[lane], value)
 
 
 @inline
