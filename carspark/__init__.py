@@ -13,8 +13,7 @@ from carspark.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from carspark.mining import mine
-    from carspark.results.result import Result
-    from carspark.results.store import load
+    from carspark.results.result import Result, load
     from carspark.study.generator import generate
 
 __all__ = ["InputError", "Result", "__version__", "generate", "load", "mine"]
@@ -23,7 +22,7 @@ __all__ = ["InputError", "Result", "__version__", "generate", "load", "mine"]
 _HOMES = {
     "Result": "carspark.results.result",
     "generate": "carspark.study.generator",
-    "load": "carspark.results.store",
+    "load": "carspark.results.result",
     "mine": "carspark.mining",
 }
 

@@ -1,20 +1,15 @@
 """The report's three charts. Each is None where the result has nothing to draw."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from carspark.meaning.rule_set import RuleSet
 from carspark.report.axes import Axis, Chart, Mark, Pin, count_axis, dots, line, p_axis, share_axis
 from carspark.report.formats import p_text
 from carspark.report.shown import ShownRule
-
-if TYPE_CHECKING:
-    from carspark.results.result import Result
 
 _COLOURS = 6  # the style sheet's c0 to c5
 _OTHER = "other"
@@ -23,13 +18,13 @@ _BARS = 60
 _CELLS = 125
 
 
-def class_colours(result: Result) -> dict[str, str]:
+def class_colours(result: RuleSet) -> dict[str, str]:
     """A CSS class for each class, the largest first. Past the sixth they share one."""
     names = sorted(result.class_totals, key=lambda name: -result.class_totals[name])
     return {name: f"c{n}" if n < _COLOURS else _OTHER for n, name in enumerate(names)}
 
 
-def against_chance(result: Result) -> Chart | None:
+def against_chance(result: RuleSet) -> Chart | None:
     """How many rules reach each p-value, and how many would if the labels meant nothing."""
     if not result.n_tests:
         return None
@@ -51,7 +46,7 @@ def against_chance(result: Result) -> Chart | None:
     return Chart(x, y, [chance, observed, *_cut_offs(result, x)])
 
 
-def best_of_chance(result: Result) -> Chart | None:
+def best_of_chance(result: RuleSet) -> Chart | None:
     """A histogram of each permutation's smallest p-value, with the rules' own along its foot."""
     if not (result.null_minima and result.n_tests):
         return None
@@ -74,7 +69,7 @@ def best_of_chance(result: Result) -> Chart | None:
     return Chart(x, y, [*marks, *_cut_offs(result, x)])
 
 
-def coverage_and_confidence(result: Result, leading: list[ShownRule]) -> Chart | None:
+def coverage_and_confidence(result: RuleSet, leading: list[ShownRule]) -> Chart | None:
     """Every rule as a dot, coloured by class, with the key rules numbered."""
     rules = result.rules
     if not rules.num_rows:
@@ -116,13 +111,13 @@ def coverage_and_confidence(result: Result, leading: list[ShownRule]) -> Chart |
     return Chart(x, y, marks + base_rates, pins)
 
 
-def _p_range(result: Result, title: str) -> Axis:
+def _p_range(result: RuleSet, title: str) -> Axis:
     """The p-values around the cut-offs. Real rules run on for hundreds of decades."""
     strictest = min(log10_p for _, _, log10_p in _levels(result))
     return p_axis(title, min(strictest - 3, min(result.null_minima, default=0)))
 
 
-def _levels(result: Result) -> list[tuple[str, str, float]]:
+def _levels(result: RuleSet) -> list[tuple[str, str, float]]:
     """The colour, name and log10 p of each cut-off worth comparing."""
     alpha, correction = result.options["alpha"], result.options["correction"]
     levels = [("alpha", "no correction", math.log10(alpha))]
@@ -135,7 +130,7 @@ def _levels(result: Result) -> list[tuple[str, str, float]]:
     return levels
 
 
-def _cut_offs(result: Result, x: Axis) -> list[Mark]:
+def _cut_offs(result: RuleSet, x: Axis) -> list[Mark]:
     return [
         Mark("dashes", colour, line(x.place([at, at]), [0, 100]), f"{name}, {p_text(at)}")
         for colour, name, at in _levels(result)

@@ -1,24 +1,20 @@
 """The rules that the report carries: enough to explore, few enough to send on."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from carspark.meaning.rule_set import RuleSet
 from carspark.report.formats import p_text, percent, printable
 from carspark.report.shown import ShownRule, shown_rules
-
-if TYPE_CHECKING:
-    from carspark.results.result import Result
 
 STRONGEST = 3000
 _EXPLAINED_EACH = 20
 
 
-def listed_rules(result: Result, leading: list[ShownRule]) -> list[ShownRule]:
+def listed_rules(result: RuleSet, leading: list[ShownRule]) -> list[ShownRule]:
     """The strongest rules, the leading ones, and the strongest that each of those explains."""
     rules = result.rules
     ids = pa.array([rule.rule_id for rule in leading], pa.string())

@@ -1,29 +1,24 @@
 """The report: one web page that holds its own styles, script, charts and data."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from markupsafe import Markup
 
 from carspark.errors import InputError
+from carspark.meaning.rule_set import RuleSet
 from carspark.report import charts, listing
 from carspark.report.axes import share_axis
 from carspark.report.rendering import read_template, render
 from carspark.report.shown import leading_rules
 
-if TYPE_CHECKING:
-    from carspark.results.result import Result
-
 _MOST_KEY_RULES = 60
 _MOST_PINS = 12
 
 
-def render_report(result: Result) -> str:
+def render_report(result: RuleSet) -> str:
     """The page's HTML. Its size is bounded, however many rules there are."""
     leading = leading_rules(result, _MOST_KEY_RULES)
     listed = listing.listed_rules(result, leading)
@@ -47,7 +42,7 @@ def render_report(result: Result) -> str:
     )
 
 
-def write_report(result: Result, path: str | os.PathLike[str]) -> None:
+def write_report(result: RuleSet, path: str | os.PathLike[str]) -> None:
     """Write the page to a local file, making its folder if need be."""
     if "://" in os.fspath(path):
         raise InputError(f"The report needs a local path, not {path!r}. Use save() for a URI.")

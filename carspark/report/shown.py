@@ -1,17 +1,12 @@
 """Rules as people are shown them, and the choice of which come first."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from carspark.meaning.rule_set import RuleSet
 from carspark.report.formats import p_text, percent
-
-if TYPE_CHECKING:
-    from carspark.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -63,7 +58,7 @@ def shown_rules(rules: pa.Table) -> list[ShownRule]:
     return [ShownRule(**row) for row in rules.select(_COLUMNS).to_pylist()]
 
 
-def leading_rules(result: Result, limit: int) -> list[ShownRule]:
+def leading_rules(result: RuleSet, limit: int) -> list[ShownRule]:
     """The first key rules."""
     tally = pc.value_counts(result.rules["explained_by"]).to_pylist()
     explains = {entry["values"]: entry["counts"] for entry in tally}
@@ -71,11 +66,11 @@ def leading_rules(result: Result, limit: int) -> list[ShownRule]:
     return [ShownRule(**row, explains=explains.get(row["rule_id"], 0)) for row in rows]
 
 
-def count_key_rules(result: Result) -> int:
+def count_key_rules(result: RuleSet) -> int:
     """How many key rules there are. They are chosen among the rules that `min_confidence` left."""
     return int(result.rules.num_rows - result.rules["key_rank"].null_count)
 
 
-def count_kept(result: Result) -> int:
+def count_kept(result: RuleSet) -> int:
     """The significant rules that `min_confidence` left."""
     return int(pc.sum(result.rules["significant"]).as_py() or 0)

@@ -4,30 +4,27 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.text import Text
 
+from carspark.meaning.rule_set import RuleSet
 from carspark.report import wording
 from carspark.report.formats import p_text, percent, printable
 from carspark.report.shown import ShownRule, leading_rules
-
-if TYPE_CHECKING:
-    from carspark.results.result import Result
 
 _MOST_RULES = 12
 _WIDEST = 100
 _HEADINGS = ["", "confidence (95% CI)", "base rate", "rows", "p", "explains"]
 
 
-def show(result: Result, console: Console) -> None:
+def show(result: RuleSet, console: Console) -> None:
     """Print a result, without its warnings: those belong on standard error."""
     for line in _Layout(console).summary(result):
         console.print(line, soft_wrap=True)
 
 
-def as_text(result: Result) -> str:
+def as_text(result: RuleSet) -> str:
     """A result and its warnings, as plain text of 80 columns."""
     layout = _Layout(Console(file=io.StringIO(), width=80, force_jupyter=False))
     lines = [*layout.summary(result), Text()]
@@ -43,7 +40,7 @@ class _Layout:
         self._console = console
         self._width = min(console.width, _WIDEST)
 
-    def summary(self, result: Result) -> Iterator[Text]:
+    def summary(self, result: RuleSet) -> Iterator[Text]:
         yield from self.paragraph(wording.title(result), style="bold")
         yield from self.paragraph(wording.classes(result))
         if idle := wording.idle_columns(result):

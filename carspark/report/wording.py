@@ -1,16 +1,12 @@
 """The plain sentences that every view shares. They are ASCII, so any terminal can print them."""
 
-from __future__ import annotations
-
 import math
 import re
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from carspark.meaning.rule_set import RuleSet
 from carspark.report.formats import counted, level, p_text, percent
 from carspark.report.shown import count_kept, count_key_rules
-
-if TYPE_CHECKING:
-    from carspark.results.result import Result
 
 _FWER = {
     "bonferroni": "Bonferroni",
@@ -39,13 +35,13 @@ class Step(NamedTuple):
     detail: str
 
 
-def title(result: Result) -> str:
+def title(result: RuleSet) -> str:
     """Names the label and the table, without the folders that lead to it."""
     table = re.split(r"[/\\]", result.source.rstrip("/\\"))[-1]
     return f"Rules for {result.options['label']}" + (f" in {table}" if table else "")
 
 
-def classes(result: Result) -> str:
+def classes(result: RuleSet) -> str:
     """The rows, and the largest classes' shares of them."""
     totals = sorted(result.class_totals.items(), key=lambda entry: -entry[1])
     everyone = sum(result.class_totals.values())
@@ -55,7 +51,7 @@ def classes(result: Result) -> str:
     return f"{counted(result.n_rows, 'row')}. Classes: {', '.join(shares)}."
 
 
-def idle_columns(result: Result) -> str:
+def idle_columns(result: RuleSet) -> str:
     """Names the columns that were meant to take part, but gave no item."""
     others = ("label", "holdout", "left out")
     idle = [c["name"] for c in result.columns if not c["items"] and c["read_as"] not in others]
@@ -64,7 +60,7 @@ def idle_columns(result: Result) -> str:
     return f"Columns that gave no item: {names}{more}." if idle else ""
 
 
-def steps(result: Result) -> list[Step]:
+def steps(result: RuleSet) -> list[Step]:
     """The counts of rules tested, passed without and with correction, and picked as key rules."""
     correction = result.options["correction"]
     support = f"min_support {counted(result.min_support, 'row')}"
@@ -97,7 +93,7 @@ def steps(result: Result) -> list[Step]:
     return found
 
 
-def finding(result: Result) -> str:
+def finding(result: RuleSet) -> str:
     """What was found, in a sentence or two."""
     tested, passed = _first_tested(result), result.n_significant
     if not tested:
@@ -121,7 +117,7 @@ def finding(result: Result) -> str:
     return found
 
 
-def promise(result: Result) -> str:
+def promise(result: RuleSet) -> str:
     """What "significant" promises under this run's correction."""
     correction, alpha = result.options["correction"], level(result.options["alpha"])
     if correction == "none":
@@ -145,7 +141,7 @@ def promise(result: Result) -> str:
     return f"{opening}. That need not hold for the key rules alone."
 
 
-def advice(result: Result) -> list[str]:
+def advice(result: RuleSet) -> list[str]:
     """What to try when there is no significant rule to show; else nothing."""
     if count_kept(result):
         return []
@@ -173,7 +169,7 @@ def advice(result: Result) -> list[str]:
     return tips
 
 
-def remainder(result: Result, shown: int) -> str:
+def remainder(result: RuleSet, shown: int) -> str:
     """What a view leaves out when it shows only the first `shown` key rules."""
     keys, kept = count_key_rules(result), count_kept(result)
     parts = []
@@ -184,5 +180,5 @@ def remainder(result: Result, shown: int) -> str:
     return f"Not shown: {' and '.join(parts)}." if parts else ""
 
 
-def _first_tested(result: Result) -> int:
+def _first_tested(result: RuleSet) -> int:
     return result.holdout["exploratory_tests"] if result.holdout else result.n_tests

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
 
 from carspark.errors import InputError, suggest
+from carspark.meaning.rule_set import RuleSet
 from carspark.meaning.schema import RULES
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-    from carspark.results.result import Result
 
 Mode = Literal["error", "append", "overwrite"]
 Content = Literal["rules", "tagged rows"]
@@ -28,7 +28,7 @@ _NAME_PART = r"`(?:[^`]|``)+`|[^.`\s;]+"
 
 
 def save_table(
-    result: Result, name: str, *, mode: Mode = "error", spark: SparkSession | None = None
+    result: RuleSet, name: str, *, mode: Mode = "error", spark: SparkSession | None = None
 ) -> None:
     """Write the rules, each with the run's `run_id` and `run_time`, to a catalog table."""
     from pyspark.sql import functions

@@ -2,22 +2,27 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any
 
 from carspark.errors import InputError
+from carspark.meaning.rule_set import RuleSet
 from carspark.results.export import finite
-from carspark.results.result import Result
 
 FORMAT_VERSION = 1
 RUN = "run.json"
 RULES = "rules.parquet"
 REPORT = "report.html"
 
-_FIELDS = [field.name for field in fields(Result) if field.name != "rules"]
+_FIELDS = [field.name for field in fields(RuleSet) if field.name != "rules"]
+_REQUIRED = [
+    field.name
+    for field in fields(RuleSet)
+    if field.name in _FIELDS and field.default is MISSING and field.default_factory is MISSING
+]
 
 
-def encode(result: Result, digests: Mapping[str, str]) -> bytes:
+def encode(result: RuleSet, digests: Mapping[str, str]) -> bytes:
     """The run.json of `result`, whose other files have these SHA-256 digests."""
     run = {name: getattr(result, name) for name in _FIELDS}
     manifest = {"format_version": FORMAT_VERSION, "sha256": dict(digests), **finite(run)}
@@ -43,9 +48,9 @@ def decode(data: bytes, folder: str) -> dict[str, Any] | None:
     listed = isinstance(digests, dict) and all(
         isinstance(digests.get(name), str) and digests[name].isalnum() for name in (RULES, REPORT)
     )
-    return manifest if listed and all(name in manifest for name in _FIELDS) else None
+    return manifest if listed and all(name in manifest for name in _REQUIRED) else None
 
 
 def result_fields(manifest: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of a `Result` but its rules. Keys that a later release added are left out."""
-    return {name: manifest[name] for name in _FIELDS}
+    return {name: manifest[name] for name in _FIELDS if name in manifest}

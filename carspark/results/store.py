@@ -9,15 +9,16 @@ import os
 import re
 import uuid
 from contextlib import suppress
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from carspark.errors import InputError
+from carspark.meaning.rule_set import RuleSet
 from carspark.results import manifest
 from carspark.results.folder import Folder, digest, hidden_name
 from carspark.results.manifest import REPORT, RULES, RUN
-from carspark.results.result import Result
 
 #: The files that run.json lists. Rules go last, since other programs read them without run.json.
 _LISTED = (REPORT, RULES)
@@ -33,7 +34,7 @@ def check_output(folder: str | os.PathLike[str], overwrite: bool = False) -> Non
         _replaceable(place, overwrite)
 
 
-def save(result: Result, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+def save(result: RuleSet, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
     """Write rules.parquet, report.html and run.json. If it fails, the earlier result stands."""
     place = Folder(folder)
     place.check_writable()
@@ -51,8 +52,8 @@ def save(result: Result, folder: str | os.PathLike[str], overwrite: bool = False
             _sweep(place)
 
 
-def load(folder: str | os.PathLike[str]) -> Result:
-    """The last result that was saved whole in a folder or URI."""
+def read(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of the last result that was saved whole in a folder or URI."""
     place = Folder(folder)
     try:
         # A save that finishes between two of the reads takes the earlier rules away.
@@ -67,7 +68,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
     )
 
 
-def _read(place: Folder) -> Result | None:
+def _read(place: Folder) -> dict[str, Any] | None:
     if (text := place.read(RUN)) is None:
         raise InputError(
             f"There is no finished result in {place.name}: it has no {RUN}. "
@@ -79,11 +80,11 @@ def _read(place: Folder) -> Result | None:
     for name in (RULES, _kept_name(wanted)):
         if (data := place.read(name)) is not None and digest(data) == wanted:
             rules = pq.ParquetFile(pa.BufferReader(data)).read()
-            return Result(rules=rules, **manifest.result_fields(run))
+            return {"rules": rules, **manifest.result_fields(run)}
     return None
 
 
-def _files(result: Result) -> dict[str, bytes]:
+def _files(result: RuleSet) -> dict[str, bytes]:
     """The content of each file, in the order in which they are put in place."""
     from carspark.report.page import render_report
 

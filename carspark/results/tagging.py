@@ -18,9 +18,9 @@ from carspark.declare import build, require
 from carspark.errors import InputError
 from carspark.meaning import cells
 from carspark.meaning.matching import Matcher, chosen_rules, matcher_for
+from carspark.meaning.rule_set import RuleSet
 from carspark.meaning.schema import TAGS
 from carspark.meaning.sql import ColumnSql, quoted
-from carspark.results.result import Result
 from carspark.tables.fields import values
 from carspark.tables.frames.in_memory import comes_from
 from carspark.tables.frames.spark import spark_source, to_frame
@@ -36,7 +36,7 @@ _SPELLED_OUT = 400  # conditions; Spark cannot compile an expression of many mor
 
 
 def apply(
-    result: Result, data: Any, which: str, spark: SparkSession | None, options: Mapping[str, Any]
+    result: RuleSet, data: Any, which: str, spark: SparkSession | None, options: Mapping[str, Any]
 ) -> Any:
     require(which in ("key", "significant"), "rules", which, "'key' or 'significant'")
     (reading,) = build(options, ReadOptions)
@@ -58,7 +58,7 @@ def apply(
     return table
 
 
-def tagged_batches(result: Result, source: LocalSource, which: str) -> pa.RecordBatchReader:
+def tagged_batches(result: RuleSet, source: LocalSource, which: str) -> pa.RecordBatchReader:
     """The table's rows, in order, with their tags."""
     _refuse_taken(source.fields)
     rules = chosen_rules(result, which)
@@ -106,7 +106,7 @@ def _deal(bitmaps: Array, places: Array, out: Array) -> None:
                 places[row] += 1
 
 
-def _tagged_frame(result: Result, source: SparkSource, which: str) -> DataFrame:
+def _tagged_frame(result: RuleSet, source: SparkSource, which: str) -> DataFrame:
     _refuse_taken(source.fields)
     rules, names = chosen_rules(result, which), source.frame.columns
     matcher = matcher_for(result, rules, source.fields)

@@ -24,8 +24,8 @@ from carspark.items.classes import are_numbers
 from carspark.items.layout import find_one
 from carspark.meaning import cells
 from carspark.meaning.matching import Matcher, bitmap, chosen_rules, matcher_for
+from carspark.meaning.rule_set import RuleSet
 from carspark.options import ValidateOptions
-from carspark.results.result import Result
 from carspark.rules.figures import figures
 from carspark.statistic.family import Tests, score_rules
 from carspark.statistic.fisher import log_p_values
@@ -40,7 +40,7 @@ _FIGURES = ("count", "antecedent_count", "confidence", "base_rate", "p_value", "
 
 
 def validate(
-    result: Result, data: Any, spark: SparkSession | None, given: Mapping[str, Any]
+    result: RuleSet, data: Any, spark: SparkSession | None, given: Mapping[str, Any]
 ) -> pa.Table:
     options, reading = build(given, ValidateOptions, ReadOptions)
     source, rules = open_table(data, reading, spark), chosen_rules(result, options.rules)

@@ -9,7 +9,8 @@ from stored_results import same, stored_result
 
 from carspark.errors import InputError
 from carspark.results.folder import Folder
-from carspark.results.store import check_output, load, save
+from carspark.results.result import load
+from carspark.results.store import check_output, save
 
 FILES = ["report.html", "rules.parquet", "run.json"]
 FIRST, SECOND = stored_result("first"), stored_result("second", 3)

@@ -13,7 +13,8 @@ from stored_results import same, stored_result
 
 from carspark.errors import InputError
 from carspark.results.folder import Folder
-from carspark.results.store import check_output, load, save
+from carspark.results.result import load
+from carspark.results.store import check_output, save
 
 FILES = ["report.html", "rules.parquet", "run.json"]
 EARLIER, STOPPED, LATER = (stored_result(name) for name in ("earlier", "stopped", "later"))

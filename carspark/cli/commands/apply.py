@@ -37,7 +37,7 @@ class ApplyOptions(OutputOptions):
 
 def execute(settings: Settings) -> int:
     from carspark.results import catalog, export, tagged_files
-    from carspark.results.store import load
+    from carspark.results.result import load
     from carspark.tables.locations import without_credentials
 
     folder = settings.checked(ResultOptions).result

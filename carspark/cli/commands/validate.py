@@ -34,7 +34,7 @@ class GateOptions:
 
 
 def execute(settings: Settings) -> int:
-    from carspark.results.store import load
+    from carspark.results.result import load
 
     folder = settings.checked(ResultOptions).result
     places.check_input(settings)

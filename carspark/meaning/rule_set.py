@@ -1,0 +1,54 @@
+"""The rules of one run and how they were made, as plain data."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+#: Which of the rules to use on other rows.
+Which = Literal["key", "significant"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class RuleSet:
+    """The data of a `Result`. Every field but `rules` is plain JSON data, stored in run.json.
+
+    A new field needs a default, which is its value for results that were stored without it.
+    """
+
+    rules: pa.Table  # most significant first
+    n_rows: int  # rows with a label
+    n_patterns: int  # patterns tested
+    n_tests: int  # tests that the correction counts
+    n_uncorrected: int  # rules with p <= alpha
+    n_significant: int  # rules that pass the correction, before `min_confidence`
+    min_support: int  # in rows, as used
+    threshold: float  # the cut-off on raw p-values; 0 if no p-value could have passed
+    class_totals: dict[str, int]
+    #: For each column: name, read_as, items (how many), missing (cells), cuts and note.
+    columns: list[dict[str, Any]]
+    warnings: list[str]
+    options: dict[str, Any]  # every option of `mine`, as used
+    #: Under a holdout: exploratory_rows, evaluation_rows and exploratory_tests.
+    holdout: dict[str, int] | None
+    #: On a falling grid `log10_p`: how many tests were `observed` at or below each point, and
+    #: (after permutation FDR, else None) how many a permutation gave on average, as `permuted`.
+    p_values: dict[str, Any]
+    null_minima: list[float]  # log10 of each permutation's smallest p-value; may be empty
+    stage_seconds: dict[str, float]
+    source: str
+    engine: str
+    run_id: str
+    run_time: str  # ISO 8601, UTC
+    version: str
+
+    @property
+    def key_rules(self) -> pa.Table:
+        """The few significant rules that account for the rest, in order."""
+        return self.rules.filter(pc.is_valid(self.rules["key_rank"])).sort_by("key_rank")
+
+
+def chosen_rules(result: RuleSet, which: Which) -> pa.Table:
+    """The key rules, or all the significant ones."""
+    return result.key_rules if which == "key" else result.rules.filter(result.rules["significant"])
