@@ -15,8 +15,8 @@ from carspark.errors import InputError
 from carspark.items.layout import find
 from carspark.meaning import cells
 from carspark.meaning.conditions import Condition
+from carspark.meaning.rule_set import RuleSet
 from carspark.patterns.tree import Lists
-from carspark.results.result import Result
 from carspark.tables.source import Field
 
 _SLICE_WORDS = 1 << 21  # of bitmaps at a time
@@ -58,11 +58,11 @@ class Matcher:
             yield part, out
 
 
-def chosen_rules(result: Result, which: str) -> pa.Table:
+def chosen_rules(result: RuleSet, which: str) -> pa.Table:
     return result.key_rules if which == "key" else result.rules.filter(result.rules["significant"])
 
 
-def matcher_for(result: Result, rules: pa.Table, fields: Sequence[Field]) -> Matcher:
+def matcher_for(result: RuleSet, rules: pa.Table, fields: Sequence[Field]) -> Matcher:
     """Refuses a table that lacks a column of the rules, or has it in a type that cannot match."""
     flat = pc.list_flatten(rules["conditions"]).flatten()
     listed = list(map(Condition._make, zip(*(part.to_pylist() for part in flat), strict=True)))

@@ -8,9 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
 
+from carspark.engines.session import active_session
 from carspark.errors import InputError, suggest
 from carspark.meaning.rule_set import RuleSet
 from carspark.meaning.schema import RULES
+from carspark.tables.frames.spark import spark_frame
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -34,7 +36,7 @@ def save_table(
     from pyspark.sql import functions
 
     # One file, so that an append is all or nothing in plain file formats too.
-    rules = result.to_spark(spark).coalesce(1)
+    rules = spark_frame(result.rules, spark or active_session()).coalesce(1)
     run_id = functions.lit(result.run_id).alias("run_id")
     run_time = functions.lit(result.run_time).cast("timestamp").alias("run_time")
     write_table(rules.select("*", run_id, run_time), name, mode, "rules")
