@@ -144,6 +144,8 @@ class _Table:
     def named(cls, spark: SparkSession, name: str) -> _Table:
         if not re.fullmatch(rf"(?:{_NAME_PART})(?:\.(?:{_NAME_PART}))*", name):
             raise InputError(f"{name!r} is not a table name. Write it as catalog.schema.table.")
+        if "${" in name:
+            raise InputError(f"Spark would replace ${{...}} in the table name {name!r}. Rename it.")
         *schema, last = (
             part[1:-1].replace("``", "`") if part.startswith("`") else part
             for part in re.findall(_NAME_PART, name)

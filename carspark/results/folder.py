@@ -16,6 +16,24 @@ from carspark.tables.locations import filesystem, without_credentials
 _CHUNK_BYTES = 1 << 22
 
 
+class Unreachable(InputError):
+    """A folder cannot be read or written in one way. There may be another."""
+
+
+def taken(folder: str) -> InputError:
+    return InputError(
+        f"{folder} already holds a result. Choose another folder, or replace it with "
+        "--overwrite (overwrite=True in Python)."
+    )
+
+
+def foreign(folder: str, name: str) -> InputError:
+    return InputError(
+        f"{name} in {folder} is not part of a carspark result, or has been changed since, so "
+        "it will not be replaced. Move it away, or choose another folder."
+    )
+
+
 def hidden_name(role: str) -> str:
     """A name for a file that is not output. Spark, Arrow and shells all pass over it."""
     return f".carspark-{role}.tmp"
@@ -28,22 +46,26 @@ def digest(data: bytes) -> str:
 class Folder:
     """The files directly in one folder, by name. The folder need not exist yet."""
 
-    def __init__(self, location: str | os.PathLike[str]) -> None:
+    def __init__(
+        self, location: str | os.PathLike[str], store: pafs.FileSystem | None = None
+    ) -> None:
+        """`store` is a file system whose paths are whole URIs. By default pyarrow finds one."""
         location = os.fspath(location)
         if not location:
             raise InputError("The name of the folder is empty. Use . for the current folder.")
         self.name = without_credentials(location)
-        self.filesystem, path = filesystem(location)
+        try:
+            self.filesystem, path = filesystem(location) if store is None else (store, location)
+        except InputError as error:
+            raise Unreachable(str(error)) from None
         self._path = path.rstrip("/") or "/"
         self._is_local = isinstance(self.filesystem, pafs.LocalFileSystem)
 
-    @classmethod
-    def around(cls, location: str) -> tuple["Folder", str]:
-        """The folder that a file is in, and the file's name."""
-        folder = cls(location)
-        parent, _, name = folder._path.rpartition("/")
-        folder._path = parent or "/"
-        return folder, name
+    def step_up(self) -> str:
+        """Take the location for a file's: become the folder that it is in, and give its name."""
+        parent, _, name = self._path.rpartition("/")
+        self._path = parent or "/"
+        return name
 
     def path(self, name: str) -> str:
         return f"{self._path.rstrip('/')}/{name}"
@@ -72,6 +94,14 @@ class Folder:
                     return bytes(file.read())
         return None
 
+    def tables_in(self, subfolder: str) -> list[bytes]:
+        """The content of each finished Parquet file in a subfolder, which need not exist."""
+        if self._type(self.path(subfolder)) != pafs.FileType.Directory:
+            return []
+        listed = self.filesystem.get_file_info(pafs.FileSelector(self.path(subfolder)))
+        names = [info.base_name for info in listed if info.base_name.endswith(".parquet")]
+        return [self.read(f"{subfolder}/{name}") or b"" for name in names if name[0] not in "._"]
+
     def digest(self, name: str) -> str | None:
         """A file's SHA-256, or None if there is no such file."""
         if not self.holds_file(name):
@@ -88,18 +118,18 @@ class Folder:
             while not os.path.lexists(nearest):
                 nearest = os.path.dirname(nearest)
             if not os.path.isdir(nearest):
-                raise InputError(f"Cannot write to {self.name}: {nearest} is not a folder.")
+                raise Unreachable(f"Cannot write to {self.name}: {nearest} is not a folder.")
             if not os.access(nearest, os.W_OK | os.X_OK):
-                raise InputError(f"Cannot write to {self.name}: no permission for {nearest}.")
+                raise Unreachable(f"Cannot write to {self.name}: no permission for {nearest}.")
             return
         probe = hidden_name("probe")
         try:
             if self._type(self._path) == pafs.FileType.File:
-                raise InputError(f"Cannot write to {self.name}: it is a file, not a folder.")
+                raise Unreachable(f"Cannot write to {self.name}: it is a file, not a folder.")
             self.write(probe, [b""])
             self.delete(probe)
         except OSError as error:
-            raise InputError(f"Cannot write to {self.name}: {error}") from None
+            raise Unreachable(f"Cannot write to {self.name}: {str(error).rstrip('.')}.") from None
 
     def create(self) -> None:
         if self._is_local:  # elsewhere, writing a file makes its folder

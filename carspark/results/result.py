@@ -57,11 +57,20 @@ class Result(RuleSet):
 
         return validate(self, data, spark, options)
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write rules.parquet, run.json and report.html to a folder or URI, all or nothing."""
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        spark: SparkSession | None = None,
+    ) -> None:
+        """Write rules.parquet, run.json and report.html to a folder or URI, all or nothing.
+
+        A URI may be any that `spark` can reach, by default the active session.
+        """
         from carspark.results.store import save
 
-        save(self, folder, overwrite=overwrite)
+        save(self, folder, overwrite, spark)
 
     def save_table(
         self,
@@ -92,8 +101,11 @@ class Result(RuleSet):
         return as_html(self)
 
 
-def load(folder: str | os.PathLike[str]) -> Result:
-    """The last result that was saved whole in a folder or URI."""
+def load(folder: str | os.PathLike[str], *, spark: SparkSession | None = None) -> Result:
+    """The last result that was saved whole in a folder or URI.
+
+    A URI may be any that `spark` can reach, by default the active session.
+    """
     from carspark.results.store import read
 
-    return Result(**read(folder))
+    return Result(**read(folder, spark))

@@ -1,6 +1,9 @@
 """A table in one CSV or Parquet file, which appears whole or not at all."""
 
+from __future__ import annotations
+
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.csv as pacsv
@@ -8,25 +11,36 @@ import pyarrow.parquet as pq
 
 from carspark.errors import InputError
 from carspark.results.export import csv_chunks, parquet_chunks
-from carspark.results.folder import Folder
+from carspark.results.folder import Folder, Unreachable
+from carspark.results.reach import Place, attempt
 from carspark.tables.locations import without_credentials
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
 
 
 def is_row_file(location: str) -> bool:
     return without_credentials(location).lower().endswith((".csv", ".parquet"))
 
 
-class RowFile:
-    """A path or URI that ends in .csv or .parquet."""
+def _writable_file(place: Place) -> tuple[Folder, str]:
+    if not isinstance(place, Folder):
+        raise Unreachable("Spark Connect cannot write a single file. Name a folder instead.")
+    name = place.step_up()
+    place.check_writable()
+    return place, name
 
-    def __init__(self, location: str) -> None:
+
+class RowFile:
+    """A path or URI that ends in .csv or .parquet. A place that can't be written is refused."""
+
+    def __init__(self, location: str, spark: SparkSession | None = None) -> None:
         self.name = without_credentials(location)
-        self._folder, self._file = Folder.around(location)
+        self._folder, self._file = attempt(location, spark, _writable_file)
         self._is_csv = self._file.lower().endswith(".csv")
 
     def check(self, overwrite: bool, *, last_column: str) -> None:
         """Refuse to replace anything but an earlier output, which is known by its last column."""
-        self._folder.check_writable()
         if not self._folder.holds(self._file):
             return
         if not overwrite:

@@ -5,11 +5,14 @@ two and is replaced last. Until then the earlier files are kept under hidden nam
 finds them by digest. docs/pipelines.md gives the steps.
 """
 
+from __future__ import annotations
+
 import os
 import re
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,8 +20,13 @@ import pyarrow.parquet as pq
 from carspark.errors import InputError
 from carspark.meaning.rule_set import RuleSet
 from carspark.results import manifest
-from carspark.results.folder import Folder, digest, hidden_name
+from carspark.results.bundles import ConnectFolder, newest_bundle
+from carspark.results.folder import Folder, Unreachable, digest, foreign, hidden_name, taken
 from carspark.results.manifest import REPORT, RULES, RUN
+from carspark.results.reach import Place, attempt, writable
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
 
 #: The files that run.json lists. Rules go last, since other programs read them without run.json.
 _LISTED = (REPORT, RULES)
@@ -26,19 +34,29 @@ _WORKING_FILE = re.compile(r"\.carspark-(run|rules|report|earlier)-[0-9a-f]+\.tm
 _LOAD_ATTEMPTS = 5
 
 
-def check_output(folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+def check_output(
+    folder: str | os.PathLike[str], overwrite: bool = False, spark: SparkSession | None = None
+) -> None:
     """Refuse now what `save` would refuse after the work."""
-    place = Folder(folder)
-    place.check_writable()
+    place = writable(os.fspath(folder), spark)
+    if isinstance(place, ConnectFolder):
+        place.check_replaceable(overwrite)
+        return
     with place.locked():
         _replaceable(place, overwrite)
 
 
-def save(result: RuleSet, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+def save(
+    result: RuleSet,
+    folder: str | os.PathLike[str],
+    overwrite: bool = False,
+    spark: SparkSession | None = None,
+) -> None:
     """Write rules.parquet, report.html and run.json. If it fails, the earlier result stands."""
-    place = Folder(folder)
-    place.check_writable()
-    files = _files(result)
+    place, files = writable(os.fspath(folder), spark), _files(result)
+    if isinstance(place, ConnectFolder):
+        place.save(files, overwrite)
+        return
     place.create()
     with place.locked():
         earlier = _replaceable(place, overwrite)
@@ -52,25 +70,31 @@ def save(result: RuleSet, folder: str | os.PathLike[str], overwrite: bool = Fals
             _sweep(place)
 
 
-def read(folder: str | os.PathLike[str]) -> dict[str, Any]:
+def read(folder: str | os.PathLike[str], spark: SparkSession | None = None) -> dict[str, Any]:
     """The fields of the last result that was saved whole in a folder or URI."""
-    place = Folder(folder)
+    return attempt(os.fspath(folder), spark, _read_whole)
+
+
+def _read_whole(place: Place) -> dict[str, Any]:
     try:
         # A save that finishes between two of the reads takes the earlier rules away.
         for _ in range(_LOAD_ATTEMPTS):
             if (result := _read(place)) is not None:
                 return result
     except OSError as error:
-        raise InputError(f"Cannot read {place.name}: {error}") from None
+        raise Unreachable(f"Cannot read {place.name}: {error}") from None
     raise InputError(
         f"{RULES} in {place.name} is missing, damaged or from another run than {RUN}. "
         "Copy both files again, or mine again."
     )
 
 
-def _read(place: Folder) -> dict[str, Any] | None:
-    if (text := place.read(RUN)) is None:
-        raise InputError(
+def _read(place: Place) -> dict[str, Any] | None:
+    read_file: Callable[[str], bytes | None] = place.read
+    if (text := read_file(RUN)) is None and (bundle := newest_bundle(place)):
+        read_file, text = bundle.files.get, bundle.files.get(RUN)
+    if text is None:
+        raise Unreachable(
             f"There is no finished result in {place.name}: it has no {RUN}. "
             "Give the folder that the result was saved to."
         )
@@ -78,7 +102,7 @@ def _read(place: Folder) -> dict[str, Any] | None:
         raise InputError(f"{RUN} in {place.name} is damaged, or was not written by carspark.")
     wanted = run["sha256"][RULES]
     for name in (RULES, _kept_name(wanted)):
-        if (data := place.read(name)) is not None and digest(data) == wanted:
+        if (data := read_file(name)) is not None and digest(data) == wanted:
             rules = pq.ParquetFile(pa.BufferReader(data)).read()
             return {"rules": rules, **manifest.result_fields(run)}
     return None
@@ -102,12 +126,9 @@ def _replaceable(place: Folder, overwrite: bool) -> dict[str, str]:
     """The digests of the earlier result's files that are in place. Refuses any other file."""
     finished = _listed_in(place, RUN)
     if place.holds(RUN) and not finished:
-        raise _foreign(place, RUN)
+        raise foreign(place.name, RUN)
     if finished and not overwrite:
-        raise InputError(
-            f"{place.name} already holds a result. Choose another folder, or replace it with "
-            "--overwrite (overwrite=True in Python)."
-        )
+        raise taken(place.name)
     unfinished = _unfinished(place)
     earlier = {}
     for name in filter(place.holds, _LISTED):
@@ -115,15 +136,8 @@ def _replaceable(place: Folder, overwrite: bool) -> dict[str, str]:
         if finished and found == finished[name]:
             earlier[name] = finished[name]
         elif found not in unfinished:
-            raise _foreign(place, name)
+            raise foreign(place.name, name)
     return earlier
-
-
-def _foreign(place: Folder, name: str) -> InputError:
-    return InputError(
-        f"{name} in {place.name} is not part of a carspark result, or has been changed since, so "
-        "it will not be replaced. Move it away, or choose another folder."
-    )
 
 
 def _publish(place: Folder, files: dict[str, bytes], earlier: dict[str, str]) -> None:

@@ -14,27 +14,31 @@ from carspark.meaning.schema import TAGS
 from carspark.results.export import parquet_chunks
 from carspark.results.folder import Folder
 from carspark.results.row_files import RowFile, is_row_file
-from carspark.tables.locations import scheme, without_credentials
+from carspark.tables.locations import scheme, scrubbed, without_credentials
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame, SparkSession
 
 _OTHER_FORMAT = re.compile(r"\.(tsv|txt|jsonl?|orc|avro|xlsx?|gz|zip)$", re.IGNORECASE)
+#: How Hadoop refuses a place. It does so as the job, or its first task, starts.
+_UNWRITABLE = re.compile(r"(No FileSystem for scheme|Mkdirs failed).*")
 
 
 def is_folder(location: str) -> bool:
     return not is_row_file(location)
 
 
-def check(location: str, overwrite: bool, *, on_spark: bool) -> None:
-    """Refuse an output before the work starts."""
+def check(
+    location: str, overwrite: bool, *, on_spark: bool, spark: SparkSession | None = None
+) -> None:
+    """Refuse an output before the work starts. `spark` is the session, if it has started."""
     name = without_credentials(location)
     if found := _OTHER_FORMAT.search(name):
         raise InputError(
             f"Cannot write {found[0]} files. Name a .csv file, a .parquet file or a folder."
         )
     if is_row_file(location):
-        RowFile(location).check(overwrite, last_column=TAGS)
+        RowFile(location, spark).check(overwrite, last_column=TAGS)
     elif not (on_spark and scheme(location)):  # Spark checks its own URIs, before it writes
         folder = Folder(location)
         if not on_spark:  # a cluster's plain paths need not be this machine's
@@ -43,11 +47,13 @@ def check(location: str, overwrite: bool, *, on_spark: bool) -> None:
             raise _taken(name)
 
 
-def write(rows: pa.RecordBatchReader, location: str, overwrite: bool) -> None:
+def write(
+    rows: pa.RecordBatchReader, location: str, overwrite: bool, spark: SparkSession | None
+) -> None:
     """Write from this process."""
-    check(location, overwrite, on_spark=False)
+    check(location, overwrite, on_spark=False, spark=spark)
     if is_row_file(location):
-        RowFile(location).write(rows)
+        RowFile(location, spark).write(rows)
     else:
         folder = Folder(location)
         folder.replace("part-00000.parquet", parquet_chunks(rows))
@@ -56,13 +62,14 @@ def write(rows: pa.RecordBatchReader, location: str, overwrite: bool) -> None:
 
 def write_frame(frame: DataFrame, location: str) -> None:
     """Write a folder from the executors."""
-    from pyspark.errors import AnalysisException
-
+    name = without_credentials(location)
     try:
         frame.write.mode("errorifexists").parquet(location)
-    except AnalysisException as error:
+    except Exception as error:
         if "PATH_ALREADY_EXISTS" in str(error):
-            raise _taken(without_credentials(location)) from None
+            raise _taken(name) from None
+        if found := _UNWRITABLE.search(str(error)):
+            raise InputError(f"Cannot write to {name}: {scrubbed(found[0], location)}.") from None
         raise
 
 

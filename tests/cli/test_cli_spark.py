@@ -54,3 +54,15 @@ def test_a_frame_reaches_the_driver_whatever_its_names_and_size(spark):
     assert frame_batches(frame).read_all().to_pydict() == {"a.b": [0, 1, 2], "c d": [["x"]] * 3}
     empty = frame.limit(0).selectExpr("*", "now() AS time")
     assert frame_batches(empty).read_all().to_pydict() == {"a.b": [], "c d": [], "time": []}
+
+
+def test_the_commands_use_places_that_only_spark_reaches(cli, spark, customers, tmp_path):
+    spark.conf.set("fs.viewfs.mounttable.cli.link./data", tmp_path.as_uri())
+    rules, tagged = "viewfs://cli/data/rules", "viewfs://cli/data/tagged.csv"
+    assert cli("mine", *customers, *QUICK, "--output", rules).status == 0
+    assert cli("validate", rules, *customers, "--strict").status == 0
+    assert cli("apply", rules, *customers, "--output", tagged).status == 0
+    assert (tmp_path / "tagged.csv").read_text().count("\n") == 5001
+    status, _, err = cli("mine", "--table", "absent", *QUICK, "--output", "nowhere://data/rules")
+    assert (status, "nowhere" in err, "absent" in err) == (2, True, False)
+    assert cli("apply", rules, *customers, "--output", "nowhere://data/tagged").status == 2

@@ -37,6 +37,7 @@ class ApplyOptions(OutputOptions):
 
 def execute(settings: Settings) -> int:
     from carspark.results import catalog, export, tagged_files
+    from carspark.results.reach import spark_may_reach
     from carspark.results.result import load
     from carspark.tables.locations import without_credentials
 
@@ -44,11 +45,15 @@ def execute(settings: Settings) -> int:
     places.check_input(settings)
     options = settings.checked(ApplyOptions)
     output, table = options.output, options.output_table
-    if output is not None:
+    # What needs no session is refused before Spark starts.
+    if output is not None and not spark_may_reach(output):
         tagged_files.check(output, options.overwrite, on_spark=places.needs_spark(settings))
-    result = load(folder)
+    result = None if spark_may_reach(folder) else load(folder)
 
     with places.session(settings) as spark:
+        if output is not None and spark_may_reach(output):
+            tagged_files.check(output, options.overwrite, on_spark=spark is not None, spark=spark)
+        result = result or load(folder, spark=spark)
         source = places.open_input(settings, spark)
         if spark is not None and table is not None:
             places.warn_if_catalog_is_forgotten(spark, table)
@@ -63,7 +68,9 @@ def execute(settings: Settings) -> int:
                 frame = result.apply(source, rules=options.rules, spark=spark)
                 tagged_files.write_frame(frame, output)
             else:
-                tagged_files.write(_tagged(result, source, options), output, options.overwrite)
+                tagged_files.write(
+                    _tagged(result, source, options), output, options.overwrite, spark
+                )
             tell(f"Saved the tagged rows in {without_credentials(output)}")
     return 0
 

@@ -13,23 +13,27 @@ from carspark.tables.options import ReadOptions
 def execute(settings: Settings) -> int:
     from carspark.report.terminal import show
     from carspark.results import catalog, store
+    from carspark.results.reach import spark_may_reach
     from carspark.tables.locations import without_credentials
 
     places.check_input(settings)
     settings.checked(MineOptions)
     style = settings.checked(PrintOptions).print
     out = settings.checked(OutputOptions)
-    if out.output is not None:
+    # A place that needs no session is checked before Spark starts.
+    if out.output is not None and not spark_may_reach(out.output):
         store.check_output(out.output, out.overwrite)
 
     with places.session(settings) as spark:
+        if out.output is not None and spark_may_reach(out.output):
+            store.check_output(out.output, out.overwrite, spark)
         if spark is not None and out.output_table is not None:
             catalog.check_rules_table(spark, out.output_table, out.mode)
             places.warn_if_catalog_is_forgotten(spark, out.output_table)
         source = places.open_input(settings, spark)
         result = carspark.mine(source, spark=spark, **settings.given(MineOptions))
         if out.output is not None:
-            store.save(result, out.output, out.overwrite)
+            store.save(result, out.output, out.overwrite, spark)
             tell(f"Saved the rules and report.html in {without_credentials(out.output)}")
         if out.output_table is not None:
             catalog.save_table(result, out.output_table, mode=out.mode, spark=spark)

@@ -34,15 +34,17 @@ class GateOptions:
 
 
 def execute(settings: Settings) -> int:
+    from carspark.results.reach import spark_may_reach
     from carspark.results.result import load
 
     folder = settings.checked(ResultOptions).result
     places.check_input(settings)
     settings.checked(ValidateOptions)
     style, strict = settings.checked(PrintOptions).print, settings.checked(GateOptions).strict
-    result = load(folder)
+    result = None if spark_may_reach(folder) else load(folder)  # refused before Spark starts
 
     with places.session(settings) as spark:
+        result = result or load(folder, spark=spark)
         source = places.open_input(settings, spark)
         verdicts = result.validate(source, spark=spark, **settings.given(ValidateOptions))
     print_as(style, verdicts, lambda console: _draw(console, verdicts, result.rules))
