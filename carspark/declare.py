@@ -1,6 +1,7 @@
 """Options are dataclass fields, declared once for Python, the command line and TOML files."""
 
 import inspect
+import math
 import numbers
 import os
 import types
@@ -10,10 +11,14 @@ from dataclasses import MISSING, field, fields
 from functools import cache
 from typing import Any, Literal, TypeVar
 
-from carspark.errors import InputError, suggest
+from carspark.errors import InputError, brief, suggest
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class MaybeColumn(str):
+    """The KEY of a flag's KEY=VALUE, where the whole could also be a value for every column."""
 
 
 def option(default: T, meaning: str) -> T:
@@ -29,7 +34,7 @@ def required(meaning: str) -> Any:
 def require(holds: bool, name: str, value: object, wanted: str) -> None:
     """Refuse an option's value unless `holds`."""
     if not holds:
-        raise InputError(f"{name} must be {wanted}, not {value!r}.")
+        raise InputError(f"{name} must be {wanted}, not {brief(value)}.")
 
 
 def documented(*groups: type[Any]) -> Callable[[F], F]:
@@ -80,36 +85,39 @@ def _instance(group: type, values: Mapping[str, Any]) -> Any:
 
 
 def _convert(name: str, value: Any, kinds: tuple[Any, ...]) -> Any:
-    if hasattr(value, "tolist"):  # NumPy's and pandas' scalars and arrays
-        value = value.tolist()
-    if isinstance(value, os.PathLike):
-        value = os.fspath(value)
+    value = _plain(value)
     for kind in kinds:
         if (converted := _as(kind, value)) is not None:
             return converted
     words = [word for kind in kinds if _is_choice(kind) for word in typing.get_args(kind)]
-    wanted = [_WORDS[typing.get_origin(k) or k] for k in kinds if _is_described(k)]
+    wanted = [_WORDS[kind] for kind in kinds if kind in _WORDS]
     if words and not wanted:
-        raise InputError(f"{name} cannot be {value!r}. {suggest(str(value), words)}")
-    raise InputError(f"{name} must be {' or '.join([*map(repr, words), *wanted])}, not {value!r}.")
+        raise InputError(f"{name} cannot be {brief(value)}. {suggest(str(value)[:80], words)}")
+    choices = " or ".join([*map(repr, words), *wanted])
+    raise InputError(f"{name} must be {choices}, not {brief(value)}.")
 
 
-_WORDS = {
+_WORDS: dict[Any, str] = {
     bool: "true or false",
     int: "a whole number",
     float: "a number",
     str: "text",
-    tuple: "a list of texts",
-    dict: "a mapping of names to values",
+    tuple[str, ...]: "a list of texts",
+    dict[str, str]: "a mapping of names to values",
+    dict[str, list[str]]: "a mapping from columns to lists of texts",
+    dict[str, list[float | str]]: "a mapping from columns to lists of numbers or dates",
 }
+
+
+def _plain(value: Any) -> Any:
+    """Paths, and NumPy's and pandas' scalars and arrays, as Python's own types."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _is_choice(kind: Any) -> bool:
     return typing.get_origin(kind) is Literal
-
-
-def _is_described(kind: Any) -> bool:
-    return (typing.get_origin(kind) or kind) in _WORDS
 
 
 def _as(kind: Any, value: Any) -> Any:
@@ -126,10 +134,32 @@ def _as(kind: Any, value: Any) -> Any:
     if origin is str and isinstance(value, str):
         return value
     if origin is dict and isinstance(value, Mapping):
-        return {str(key): _text(entry) for key, entry in value.items()}
+        entries = typing.get_args(kind)[1]
+        return {
+            key if isinstance(key, MaybeColumn) else str(key): _entry(entries, entry)
+            for key, entry in value.items()
+        }
     if origin is tuple and isinstance(value, Iterable) and not isinstance(value, Mapping):
         return (value,) if isinstance(value, str) else tuple(map(_text, value))
     return None
+
+
+def _entry(kind: Any, value: Any) -> Any:
+    """A mapping's value, as text or as a list. A single value stands for a list of one."""
+    if kind is str:
+        return _text(value)
+    is_list = isinstance(value := _plain(value), Iterable) and not isinstance(value, str)
+    listed = value if is_list else [value]
+    return list(map(_text if kind == list[str] else _number_or_text, listed))
+
+
+def _number_or_text(value: object) -> float | str:
+    text = _text(value)
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return number if math.isfinite(number) else str(number)  # JSON has no infinity
 
 
 def _text(value: object) -> str:

@@ -1,5 +1,6 @@
 """The error that users can mend, and the wording that its messages share."""
 
+import reprlib
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,11 +11,18 @@ class InputError(ValueError):
     __module__ = "carspark"
 
 
+def brief(value: object) -> str:
+    """The repr of a value, cut short, so that a message never holds a whole column or document."""
+    shortener = reprlib.Repr()
+    shortener.maxlevel, shortener.maxstring, shortener.maxother = 2, 80, 80
+    return shortener.repr(value)
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `name`, or else lists the known names."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     if nearest := get_close_matches(name.casefold(), by_folded, n=1):
-        return f"Did you mean {by_folded[nearest[0]]!r}?"
+        return f"Did you mean {brief(by_folded[nearest[0]])}?"
     names = list(by_folded.values())
     more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
-    return f"Choose from {', '.join(map(repr, names[:12]))}{more}."
+    return f"Choose from {', '.join(map(brief, names[:12]))}{more}."

@@ -21,6 +21,7 @@ Correction = Literal[
     "holdout-fdr",
 ]
 CORRECTIONS: tuple[str, ...] = typing.get_args(Correction)
+EVERY_COLUMN = "*"  # as a key of `na_values`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,12 +40,23 @@ class MineOptions:
         "quantile", "how to bin numeric columns; mdl looks at the labels, so it needs a holdout"
     )
     bins: int = option(4, "how many quantile bins")
+    cuts: dict[str, list[float | str]] | None = option(
+        None, "where to cut these columns, in place of discretize"
+    )
     columns: tuple[str, ...] | None = option(None, "the columns to use (default: all)")
     exclude: tuple[str, ...] = option((), "columns to leave out")
     categorical: tuple[str, ...] = option((), "columns to treat as text")
-    na_values: tuple[str, ...] = option((), "more spellings of a missing value")
+    baskets: tuple[str, ...] = option((), "columns whose cells list items, parted by , ; or |")
+    flags: Literal["auto", "both", "present"] = option(
+        "auto", "which values of a yes/no column are items: both, or only the present; auto chooses"
+    )
+    na_values: tuple[str, ...] | dict[str, list[str]] = option(
+        (), "more spellings of a missing value, for every column or by column"
+    )
     missing: Literal["skip", "item"] = option("skip", "item makes 'is missing' an item")
-    target: str | bool | int | float | None = option(None, "test this class against all others")
+    target: str | bool | int | float | None = option(
+        None, "test this against all else: a class, a comparison such as >100, or a basket's item"
+    )
     max_length: int | None = option(None, "keep the patterns that this many items can describe")
     merge_similar: bool | float = option(
         False, "test one of the patterns whose rows overlap this much (Jaccard; true means 0.9)"
@@ -75,6 +87,8 @@ class MineOptions:
         require(0 <= self.min_confidence <= 1, "min_confidence", self.min_confidence, "from 0 to 1")
         require(2 <= self.bins <= 1000, "bins", self.bins, "from 2 to 1000")
         require(self.seed >= 0, "seed", self.seed, "0 or more")
+        for column, cuts in (self.cuts or {}).items():
+            require(1 <= len(cuts) < 1000, f"cuts for {column!r}", cuts, "from 1 to 999 points")
         rows = self.shard_rows
         require(rows == "auto" or rows >= 1, "shard_rows", rows, "'auto', or 1 or more")
         require(self.scratch != "", "scratch", self.scratch, "a folder or a URI")

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import re
 import typing
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,7 +11,11 @@ from typing import Any, Literal, NoReturn
 
 from carspark.cli import streams
 from carspark.cli.command import Command
-from carspark.errors import InputError, suggest
+from carspark.declare import MaybeColumn
+from carspark.errors import InputError, brief, suggest
+from carspark.options import EVERY_COLUMN
+
+_NAMES_COLUMN = re.compile(r'([^=,"]+)=(.*)', re.DOTALL)
 
 
 def flag(name: str) -> str:
@@ -108,8 +113,10 @@ def _form(name: str, kinds: tuple[Any, ...]) -> dict[str, Any]:
         return {"action": argparse.BooleanOptionalAction}
     if bool in origins and str not in origins:  # a switch that may carry a number
         return {"nargs": "?", "const": "true", "metavar": "N"}
-    if dict in origins:
+    if dict[str, str] in kinds:
         return {"action": "append", "metavar": "KEY=VALUE"}
+    if dict in origins:
+        return {"action": "append", "metavar": "[COLUMN=]A,B" if tuple in origins else "COLUMN=A,B"}
     if tuple in origins:
         return {"action": "append", "metavar": "A,B"}
     if origins & {int, float} and str not in origins:
@@ -133,8 +140,10 @@ def _help(declared: Field[Any], kinds: tuple[Any, ...]) -> str:
 def _value(name: str, given: Any, kinds: tuple[Any, ...]) -> Any:
     """A flag's text as its option's type. What will not convert is left for `build` to refuse."""
     origins = _origins(kinds)
-    if dict in origins:
+    if dict[str, str] in kinds:
         return dict(_pair(name, text) for text in given)
+    if dict in origins and (tuple not in origins or any(map(_NAMES_COLUMN.match, given))):
+        return _by_column(name, given, needs_column=tuple not in origins)
     if tuple in origins:
         return [entry for text in given for entry in _entries(name, text)]
     if str in origins or isinstance(given, bool):
@@ -153,6 +162,24 @@ def _pair(name: str, text: str) -> tuple[str, str]:
     if not (key and sign):
         raise InputError(f"{flag(name)} takes KEY=VALUE. Repeat the flag for each key.")
     return key, value
+
+
+def _by_column(name: str, given: list[str], *, needs_column: bool) -> dict[str, list[str]]:
+    """The lists of repeated flags such as COLUMN=A,B. One with no column is for every column."""
+    lists: dict[str, list[str]] = {}
+    for text in given:
+        if needs_column:
+            column, _, listed = text.rpartition("=")
+            if not column:
+                raise InputError(
+                    f"{flag(name)} takes COLUMN=A,B, not {brief(text)}. Repeat it for each column."
+                )
+        elif found := _NAMES_COLUMN.match(text):
+            column, listed = MaybeColumn(found[1]), found[2]
+        else:
+            column, listed = EVERY_COLUMN, text
+        lists.setdefault(column, []).extend(_entries(name, listed))
+    return lists
 
 
 def _entries(name: str, text: str) -> list[str]:

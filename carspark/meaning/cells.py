@@ -101,6 +101,12 @@ def text_buffers(values: pa.StringArray) -> tuple[Array, Array]:
     return starts, np.frombuffer(data or b"", np.uint8)
 
 
+def text_bytes(values: pa.StringArray) -> bytes:
+    """The bytes of all the values, end to end."""
+    starts, data = text_buffers(values)
+    return data[starts[0] : starts[-1]].tobytes()
+
+
 def is_blank(values: pa.StringArray, na_values: Sequence[str]) -> Array:
     """Which values stand for a missing cell in any column."""
     starts = text_buffers(values)[0]
