@@ -6,7 +6,7 @@ import numbers
 import os
 import types
 import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, field, fields
 from functools import cache
 from typing import Any, Literal, TypeVar
@@ -19,6 +19,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 class MaybeColumn(str):
     """The KEY of a flag's KEY=VALUE, where the whole could also be a value for every column."""
+
+    otherwise: Sequence[str] = ()  # those values, should the table have no such column
 
 
 def option(default: T, meaning: str) -> T:

@@ -11,7 +11,7 @@ from carspark.corrections.verdict import Mined, Verdict, p_grid
 from carspark.design.shuffle import table_shuffles
 from carspark.engines.engine import Engine
 from carspark.items.choose import Columns
-from carspark.items.classes import choose_classes, missing_labels
+from carspark.items.classes import choose_classes, reread_label
 from carspark.items.encode import encode_table, row_bytes
 from carspark.items.layout import assign_roles
 from carspark.items.profile import profile_table
@@ -23,7 +23,7 @@ from carspark.permutations.plan import make_plan
 from carspark.permutations.tasks import permute
 from carspark.progress import Stages
 from carspark.rows.dataset import Dataset, build_datasets
-from carspark.rows.support import find_patterns, lowest_support
+from carspark.rows.support import PatternLimitError, find_patterns, lowest_support
 from carspark.statistic import testability
 from carspark.statistic.family import score_patterns
 from carspark.statistic.fisher import TIE, best_log_p
@@ -37,17 +37,25 @@ class MiningJob:
         self.source, self.engine, self.stages = source, engine, Stages()
         self.layout = assign_roles(source.fields, options)
         with self.stages("profile"):
-            self.profile = profile_table(engine, source, self.layout, options.na_values)
-            if missing := missing_labels(self.profile, self.layout, options):
-                self.layout = self.layout._replace(missing_labels=missing)
-                self.profile = profile_table(engine, source, self.layout, options.na_values)
+            self.profile = profile_table(engine, source, self.layout)
+            if layout := reread_label(self.profile, self.layout, options):
+                self.layout, self.profile = layout, profile_table(engine, source, layout)
             self.classes = choose_classes(self.profile, self.layout, options)
-            self._columns = Columns(self.profile, self.layout)
+            self.columns = Columns(self.profile, self.layout)
         self._datasets: dict[bool, list[Dataset]] = {}
         self._mined: dict[bool, Mined] = {}
 
     def judge(self, options: MineOptions) -> Verdict:
         """`options` may differ from the first in its correction and its holdout alone."""
+        try:
+            return self._judge(options)
+        except PatternLimitError:
+            if not self.columns.give_up_absent_items(options):
+                raise
+        self._datasets, self._mined = {}, {}
+        return self._judge(options)
+
+    def _judge(self, options: MineOptions) -> Verdict:
         support, key = self._support(options), options.is_holdout
         if key not in self._datasets:
             self._datasets[key] = self._encode(support, options)
@@ -72,15 +80,13 @@ class MiningJob:
 
     def _encode(self, support: int, options: MineOptions) -> list[Dataset]:
         with self.stages("encode"):
-            codings, classes = self._columns.codings(support, options), self.classes
+            codings, classes = self.columns.codings(support, options), self.classes
             require_memory(
                 int(classes.totals.sum()) * (2 * row_bytes(codings) + 16),
                 f"The codes of {classes.totals.sum():,} rows",
                 "Use fewer columns, keep fewer rows with where, or give the driver more memory.",
             )
-            encoded = encode_table(
-                self.engine, self.source, self.layout, classes, codings, options.na_values
-            )
+            encoded = encode_table(self.engine, self.source, self.layout, classes, codings)
             parts = (
                 holdout.split(encoded, classes, options) if options.is_holdout else [encoded.order]
             )

@@ -167,6 +167,7 @@ def _pair(name: str, text: str) -> tuple[str, str]:
 def _by_column(name: str, given: list[str], *, needs_column: bool) -> dict[str, list[str]]:
     """The lists of repeated flags such as COLUMN=A,B. One with no column is for every column."""
     lists: dict[str, list[str]] = {}
+    doubtful: dict[str, MaybeColumn] = {}
     for text in given:
         if needs_column:
             column, _, listed = text.rpartition("=")
@@ -175,7 +176,8 @@ def _by_column(name: str, given: list[str], *, needs_column: bool) -> dict[str, 
                     f"{flag(name)} takes COLUMN=A,B, not {brief(text)}. Repeat it for each column."
                 )
         elif found := _NAMES_COLUMN.match(text):
-            column, listed = MaybeColumn(found[1]), found[2]
+            column, listed = doubtful.setdefault(found[1], MaybeColumn(found[1])), found[2]
+            column.otherwise = [*column.otherwise, *_entries(name, text)]
         else:
             column, listed = EVERY_COLUMN, text
         lists.setdefault(column, []).extend(_entries(name, listed))

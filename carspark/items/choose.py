@@ -1,42 +1,43 @@
-"""From a column's tally to its coding: how to read it, and which items it can give."""
+"""From a column's counts to its coding: how to read it, and which items it can give."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from carspark.arrays import Array
-from carspark.errors import InputError
-from carspark.items import doubts
+from carspark.errors import InputError, brief
+from carspark.items import doubts, lookalikes
 from carspark.items.bins import quantile_cuts
 from carspark.items.coding import Coding
+from carspark.items.column import CountedColumn
 from carspark.items.layout import ColumnRoles
 from carspark.items.profile import Profile
 from carspark.items.sketch import CELLS, Grid
-from carspark.items.tally import ColumnTally
 from carspark.limits import MAX_ITEMS
 from carspark.meaning import cells
+from carspark.meaning.flags import truth
 from carspark.options import MineOptions
-from carspark.tables.source import Field
 
 FEW_VALUES = 10  # up to here, quantile bins leave each number an item of its own
 _FINE_BINS = 1000
+_SPARSE, _MINORITY = 0.2, 0.4  # shares of rows that say yes
 
 
 class Columns:
     """The finished profile. Codings can be had from it for any support and any binning."""
 
     def __init__(self, profile: Profile, layout: ColumnRoles) -> None:
-        self._parts = [
-            (field, kind, tally, tally.finish())
-            for field, kind, tally in zip(
-                layout.features, layout.kinds, profile.tallies, strict=True
-            )
-        ]
+        self._layout, self._absent_refused = layout, False
+        parts = zip(layout.features, layout.kinds, profile.tallies, strict=True)
+        self.counted = [CountedColumn(*part, profile.labels.total()) for part in parts]
+        #: The names of the yes/no columns that look like one-hot baskets.
+        self.one_hot = _one_hot([c for c in self.counted if c.field.name not in layout.cuts])
 
     def codings(self, support: int, options: MineOptions) -> list[Coding]:
         """Codes for all the items that may have `support` rows."""
-        codings = [_coding(*part, support, options) for part in self._parts]
+        codings = [self._coding(column, support, options) for column in self.counted]
         sizes = [coding.size if coding.grid is None else 0 for coding in codings]
         if sum(sizes) > MAX_ITEMS:
             raise InputError(
@@ -46,53 +47,105 @@ class Columns:
             )
         return codings
 
+    def give_up_absent_items(self, options: MineOptions) -> bool:
+        """After too many patterns, take one-hot columns as present-only. False if it is futile."""
+        if options.flags != "auto" or not self.one_hot or self._is_one_hot_present_only(options):
+            return False
+        self._absent_refused = True
+        return True
 
-def _coding(
-    field: Field,
-    kind: str,
-    tally: ColumnTally,
-    words: tuple[pa.StringArray, Array],
-    support: int,
-    options: MineOptions,
-) -> Coding:
-    read_as, missing = "text" if kind == "categorical" else kind, tally.missing
-    form = int(tally.forms[: cells.NOTHING].argmax())
-    fitting, present = tally.forms[form], tally.forms.sum() - tally.forms[cells.NOTHING]
-    if kind == "text" and 0 < fitting == present:
-        read_as, missing = cells.SCALES[form], missing + int(tally.forms[cells.NOTHING])
-    has_missing_item = options.missing == "item" and missing > 0
-    coding = Coding(
-        field=field, read_as=read_as, missing=missing, has_missing_item=has_missing_item
+    def _is_one_hot_present_only(self, options: MineOptions) -> bool:
+        # With a support of the user's own, the rules stay those of both values while they can.
+        return options.flags == "auto" and (options.min_support == "auto" or self._absent_refused)
+
+    def _coding(self, column: CountedColumn, support: int, options: MineOptions) -> Coding:
+        layout, name = self._layout, column.field.name
+        if name in layout.cuts:
+            return _with_given_cuts(column, layout.cuts[name], options)
+        if column.scale is None or lookalikes.are_versions(column):
+            left_out = layout.outcome_item if name == layout.label.name else None
+            coding = _of_words(column, support, options, left_out)
+        else:
+            coding = _of_numbers(column, column.scale, support, options)
+        is_one_hot = name in self.one_hot and self._is_one_hot_present_only(options)
+        if is_one_hot or (options.flags == "present" and column.yes_rows is not None):
+            return _present_only(coding, column, support)
+        return coding
+
+
+def _one_hot(columns: list[CountedColumn]) -> set[str]:
+    """The yes/no columns that mostly say no, if many are sparse: 20, or 10 and most columns."""
+    many = min(20, max(10, 0.75 * len(columns)))
+    if len(columns) < many:
+        return set()
+    shares = {c.field.name: c.yes_rows / c.n_rows for c in columns if c.yes_rows is not None}
+    if sum(0 < share <= _SPARSE for share in shares.values()) < many:
+        return set()
+    return {name for name, share in shares.items() if share <= _MINORITY}
+
+
+def _without_items(column: CountedColumn, read_as: str, options: MineOptions) -> Coding:
+    tally = column.tally
+    missing = tally.missing + (int(tally.forms[cells.NOTHING]) if read_as in cells.SCALES else 0)
+    return Coding(
+        field=column.field,
+        read_as=read_as,
+        na_values=tally.na_values,
+        missing=missing,
+        has_missing_item=options.missing == "item" and missing > 0,
+        codes_per_row=column.present / column.n_rows if read_as == "list" else 1,
     )
-    if read_as in cells.SCALES:
-        return _of_numbers(coding, tally, support, options)
 
-    coding = _of_words(coding, *words, tally.slack, support)
-    doubt = None
-    if kind == "text":
-        doubt = doubts.about_strays(tally, words[0]) or doubts.about_notation(*words)
-    if read_as == "text" and (not coding.words or support == 1):
-        doubt = doubt or doubts.about_repeats(words[1], tally.slack)
-    return _doubted(coding, doubt or doubts.about_twins(words[0], coding.words))
+
+def _present_only(coding: Coding, column: CountedColumn, support: int) -> Coding:
+    """A yes/no column's coding, with no item for no."""
+    yes_rows = column.yes_rows or 0
+    coding = replace(
+        coding,
+        is_present_only=True,
+        note=coding.note or "only yes is an item",
+        codes_per_row=(yes_rows + coding.missing * coding.has_missing_item) / column.n_rows,
+    )
+    if coding.read_as == "number":
+        return replace(
+            coding, points=np.ones(int(yes_rows >= support)), cuts=np.empty(0), grid=None
+        )
+    return replace(coding, words=[word for word in coding.words if truth(word) == 1])
 
 
 def _of_words(
-    coding: Coding, values: pa.StringArray, counts: Array, slack: int, support: int
+    column: CountedColumn, support: int, options: MineOptions, left_out: str | None
 ) -> Coding:
+    values, counts, slack = column.values, column.counts, column.tally.slack
     if slack >= support:
         raise InputError(
-            f"Column {coding.field.name!r} has too many distinct values to count at a support of "
+            f"Column {column.field.name!r} has too many distinct values to count at a support of "
             f"{support:,}. Leave it out with exclude, or raise min_support to {2 * slack + 2:,}."
         )
     is_frequent = counts + slack >= support
     frequent = values if is_frequent.all() else values.filter(pa.array(is_frequent))
-    return replace(coding, words=sorted(frequent.to_pylist()))
+    words = sorted(word for word in frequent.to_pylist() if word != left_out)
+    coding = _without_items(
+        column, "text" if column.kind == "categorical" else column.kind, options
+    )
+    coding = replace(coding, words=words)
+
+    doubt = None
+    if column.kind == "text":
+        doubt = (
+            lookalikes.about_versions(column)
+            or lookalikes.about_lists(column)
+            or doubts.about_strays(column)
+            or doubts.about_notation(values, counts)
+        )
+    if coding.read_as == "text" and (not words or support == 1):
+        doubt = doubt or doubts.about_repeats(counts, slack)
+    doubt = doubt or lookalikes.about_separators(column.tally.separators)
+    return _doubted(coding, doubt or doubts.about_twins(values, words))
 
 
-def _of_numbers(coding: Coding, tally: ColumnTally, support: int, options: MineOptions) -> Coding:
-    grid, scale = tally.sketch.grid(), coding.read_as
-    if cells.is_single(coding.field.type):  # 0.1, not 0.10000000149
-        grid = grid._replace(values=grid.values.astype(np.float32).astype(str).astype(np.float64))
+def _of_numbers(column: CountedColumn, scale: str, support: int, options: MineOptions) -> Coding:
+    coding, grid = _without_items(column, scale, options), column.grid
     is_rounded = _is_rounded(coding.field.type, grid)
     is_few = options.discretize == "quantile" and len(grid.values) <= FEW_VALUES
     if (is_few and not is_rounded) or options.discretize == "none":
@@ -114,10 +167,46 @@ def _of_numbers(coding: Coding, tally: ColumnTally, support: int, options: MineO
 
     if is_few and is_rounded:
         return _doubted(coding, doubts.TOO_LONG)
-    if scale == "number" and tally.sketch.is_whole and len(grid.values) > FEW_VALUES:
+    if scale == "number" and column.tally.sketch.is_whole and len(grid.values) > FEW_VALUES:
         doubt = doubts.about_whole_numbers(coding.field.name, grid, is_binned=bool(coding.n_bins))
         return _doubted(coding, doubt)
-    return coding
+    return _doubted(coding, lookalikes.about_merged_numbers(column))
+
+
+def _with_given_cuts(
+    column: CountedColumn, given: list[float | str], options: MineOptions
+) -> Coding:
+    name, scale = column.field.name, column.scale
+    if scale is None:
+        why = {"list": "holds baskets", "categorical": "is listed in categorical"}.get(column.kind)
+        advice = "Leave it out of cuts."
+        if column.kind == "text" and column.fitting:
+            is_stray = ~np.isin(cells.parse(column.values)[0], (column.form, cells.NOTHING))
+            stray = column.tally.stray or pc.min(column.values.filter(pa.array(is_stray))).as_py()
+            why = f"is read as text for cells such as {brief(stray)}"
+            advice = "If they stand for missing, add them to na_values."
+        raise InputError(
+            f"Column {name!r} has cuts, but {why or 'has no numbers or dates'}. {advice}"
+        )
+    cuts = np.unique([_cut_on_scale(cut, scale, name) for cut in given])
+    if not len(cuts := cuts[np.isfinite(cuts)]):
+        raise InputError(f"cuts for {name!r} must have a finite point, not {brief(given)}.")
+    return replace(_without_items(column, scale, options), cuts=cuts)
+
+
+def _cut_on_scale(cut: float | str, scale: str, name: str) -> float:
+    """A given cut as a number. A timestamp's is the first second of the upper bin."""
+    if isinstance(cut, float):
+        form, number = cells.NUMBER, cut + 0.0
+    else:
+        form, number = (part[0] for part in cells.parse(pa.array([cut])))
+    if form == cells.NUMBER and (scale == "number" or math.isinf(number)):
+        return float(number)
+    if form in (cells.DATE, cells.TIMESTAMP) and scale != "number":
+        seconds = float(number * 86400 if form == cells.DATE else number - 1)
+        return seconds if scale == "timestamp" else seconds // 86400
+    wanted = "numbers" if scale == "number" else "dates, written like 2024-01-31"
+    raise InputError(f"cuts for {name!r} must be {wanted}, not {brief(cut)}.")
 
 
 def _is_rounded(type: pa.DataType, grid: Grid) -> bool:

@@ -1,32 +1,55 @@
 """The classes that rules predict."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from carspark.arrays import Array
-from carspark.errors import InputError, suggest
+from carspark.errors import InputError, brief, suggest
 from carspark.items.layout import ColumnRoles
-from carspark.items.profile import Profile, too_many_classes
+from carspark.items.profile import Profile, advice_on_classes, too_many_classes
 from carspark.limits import MAX_CLASSES, MAX_ROWS
 from carspark.meaning import cells
+from carspark.meaning.baskets import SEPARATORS
 from carspark.options import MineOptions
 
 
 class Classes(NamedTuple):
+    """The classes, and which labels belong to each."""
+
     names: list[str]
     totals: Array  # int64[classes]
     codes: dict[str, int]  # the class of each label
 
 
-def missing_labels(profile: Profile, layout: ColumnRoles, options: MineOptions) -> tuple[str, ...]:
-    """The labels such as NA, if the others are numbers."""
+def reread_label(profile: Profile, layout: ColumnRoles, options: MineOptions) -> ColumnRoles | None:
+    """Roles to profile the table with again, if the label turned out to need another reading.
+
+    That is so if a comparison is really the name of a class, or if NA stands among numbers.
+    """
+    if profile.uncompared:
+        if str(options.target).casefold() in map(str.casefold, profile.uncompared):
+            return layout._replace(target=None)
+        raise _not_comparable(profile, layout.label.name, str(options.target))
     labels = pa.array(sorted(profile.labels), pa.string())
     is_nothing = cells.is_nothing(labels)
-    if _is_categorical(layout, options) or not are_numbers(labels.filter(pa.array(~is_nothing))):
-        return ()
-    return tuple(labels.filter(pa.array(is_nothing)).to_pylist())
+    if layout.target or not is_nothing.any() or _is_categorical(layout, options):
+        return None
+    if not are_numbers(labels.filter(pa.array(~is_nothing))):
+        return None
+    return layout._replace(missing_labels=tuple(labels.filter(pa.array(is_nothing)).to_pylist()))
+
+
+def _not_comparable(profile: Profile, column: str, target: str) -> InputError:
+    words = sorted(profile.uncompared)
+    if not profile.labels:
+        return _no_such_class(column, target, words)
+    return InputError(
+        f"target={target!r} compares numbers, but the label {column!r} has {brief(words[0])}. "
+        "If that stands for missing, add it to na_values."
+    )
 
 
 def are_numbers(labels: pa.StringArray) -> bool:
@@ -48,12 +71,18 @@ def choose_classes(profile: Profile, layout: ColumnRoles, options: MineOptions) 
         raise InputError(
             f"The table has {n_rows:,} rows, and the limit is {MAX_ROWS:,}. Sample it."
         )
+    if layout.target:
+        names = layout.target.names
+        if len(labels) == 1:
+            raise _one_sided(profile, layout, is_met=labels[0] == names[0])
+        totals = np.array([profile.labels[name] for name in names], np.int64)
+        return Classes(names, totals, {name: code for code, name in enumerate(names)})
     if len(labels) == 1:
         raise InputError(
-            f"The label {column!r} has one class only, {labels[0]!r}. Rules need two or more."
+            f"The label {column!r} has one class only, {brief(labels[0])}. Rules need two or more."
         )
     if len(labels) > MAX_CLASSES:
-        raise too_many_classes(layout)
+        raise too_many_classes(layout, labels)
 
     if options.target is None:
         if not _is_categorical(layout, options):
@@ -67,6 +96,21 @@ def choose_classes(profile: Profile, layout: ColumnRoles, options: MineOptions) 
     return Classes(names, totals, codes)
 
 
+def _one_sided(profile: Profile, layout: ColumnRoles, *, is_met: bool) -> InputError:
+    """The refusal of a comparison or an item that every row meets, or none."""
+    column, item, which = layout.label.name, layout.outcome_item, "Every" if is_met else "No"
+    if item is None:
+        return InputError(
+            f"{which} value of the label {column!r} meets target. Rules need two classes, so "
+            "compare it with another number."
+        )
+    advice = "Choose another item."
+    if not is_met and column not in layout.unused:
+        items = profile.tallies[layout.label_position].finish().values.to_pylist()
+        advice = suggest(item, sorted(items)) if items else advice
+    return InputError(f"{which} basket in {column!r} has the item {brief(item)} (target). {advice}")
+
+
 def find_target(target: str | bool | float, labels: list[str], column: str) -> str:
     """The label that is `target` as written, or else in another case or as another number."""
     text = cells.show(target, "number") if isinstance(target, float) else str(target)
@@ -78,9 +122,14 @@ def find_target(target: str | bool | float, labels: list[str], column: str) -> s
     ]
     if text in labels or len(alike) == 1:
         return text if text in labels else alike[0]
-    raise InputError(
-        f"The label {column!r} has no class {text!r} (target). {suggest(text, labels)}"
-    )
+    raise _no_such_class(column, text, labels)
+
+
+def _no_such_class(column: str, target: str, labels: list[str]) -> InputError:
+    hint = suggest(target, labels)
+    if any(target in re.split(rf"\s*[{SEPARATORS}]\s*", label) for label in labels):
+        hint = "If its cells list items, name it in baskets."
+    return InputError(f"The label {column!r} has no class {brief(target)} (target). {hint}")
 
 
 def _refuse_non_classes(column: str, labels: list[str], n_rows: int) -> None:
@@ -97,6 +146,5 @@ def _refuse_non_classes(column: str, labels: list[str], n_rows: int) -> None:
         return
     raise InputError(
         f"The label {column!r} has {len(labels):,} distinct values in {n_rows:,} rows, so it looks "
-        f"{look}. Choose a column of classes, or bin this one first. If these are classes, list "
-        "the column in categorical."
+        f"{look}. {advice_on_classes(labels)} If these are classes, list the column in categorical."
     )

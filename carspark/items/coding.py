@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -20,8 +21,11 @@ class Coding:
 
     field: Field
     read_as: str  # "text", "boolean", "list" or one of cells.SCALES
+    na_values: Sequence[str]
     missing: int  # cells
     has_missing_item: bool
+    codes_per_row: float = 1  # on average, at most
+    is_present_only: bool = False  # a yes/no column whose no is not an item
     words: list[str] = dataclasses.field(default_factory=list)
     points: Array = dataclasses.field(default_factory=lambda: np.empty(0))
     cuts: Array = dataclasses.field(default_factory=lambda: np.empty(0))

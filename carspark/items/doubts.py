@@ -10,13 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from carspark.arrays import Array
+from carspark.items.column import CountedColumn
 from carspark.items.sketch import Grid
-from carspark.items.tally import ColumnTally
 from carspark.meaning import cells
 
 _MANY = 10  # distinct values, past which bins would have made a difference
 _SAMPLE = 1000
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|index))$|[a-z]I[dD]$")
+_FEW_MARKERS = 3
+ID_NAME = re.compile(r"(?i:(^|[\W_])(id|key|index))$|[a-z]I[dD]$")
 _CODE_NAME = re.compile(r"(?i:(^|[\W_])(id|zip|(zip|post)?code))$|[a-z](I[dD]|Code)$")
 _UNREAD = {
     r"^(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d?[- ]\pL{3,9}[- ]\d{2,4})([T, ].*)?$": (
@@ -31,6 +32,8 @@ _UNREAD = {
 
 
 class Doubt(NamedTuple):
+    """The two halves of a warning about a column."""
+
     note: str  # follows the column's name
     advice: str
 
@@ -41,15 +44,16 @@ TOO_LONG = Doubt(
 )
 
 
-def about_strays(tally: ColumnTally, values: pa.StringArray) -> Doubt | None:
+def about_strays(column: CountedColumn) -> Doubt | None:
     """For text that would be numbers or dates, but for some of its cells."""
-    form = int(tally.forms[: cells.NOTHING].argmax())
-    fitting, present = tally.forms[form], tally.forms.sum() - tally.forms[cells.NOTHING]
-    if not 0 < present / 2 <= fitting:
+    tally, values, form = column.tally, column.values, column.form
+    if not column.fitting:
         return None
-    scale, share, odd = f"{cells.SCALES[form]}s", fitting / present, present - fitting
+    scale, share = f"{cells.SCALES[form]}s", column.fitting / column.present
+    odd, is_varied = column.present - column.fitting, len(column.grid.values) > _MANY
+    if share < 0.5:
+        return _about_markers(column, scale) if is_varied else None
     strays = f"{odd:,} stray cell{'s' if odd > 1 else ''}"
-    is_varied = len(tally.sketch.grid().values) > _MANY
     if tally.stray is not None and (share >= 0.9 or is_varied):
         return Doubt(
             f"looks like {scale}, but is read as text for {strays}, such as {tally.stray[:40]!r}",
@@ -66,10 +70,23 @@ def about_strays(tally: ColumnTally, values: pa.StringArray) -> Doubt | None:
     return None
 
 
+def _about_markers(column: CountedColumn, scale: str) -> Doubt | None:
+    """For numbers or dates that are outnumbered by a few words, such as a dash."""
+    is_word = ~np.isin(cells.parse(column.values)[0], (column.form, cells.NOTHING))
+    if not 0 < is_word.sum() <= _FEW_MARKERS:
+        return None
+    markers = sorted(word[:40] for word in column.values.filter(pa.array(is_word)).to_pylist())
+    return Doubt(
+        f"looks like {scale}, but is read as text, since most cells are "
+        + " or ".join(map(repr, markers)),
+        "If they stand for missing, add them to na_values.",
+    )
+
+
 def about_notation(values: pa.StringArray, counts: Array) -> Doubt | None:
     """For numbers or dates in a form that is not read."""
     # The patterns take milliseconds to compile, and need a digit to match.
-    if len(values) > _MANY and re.search(rb"\d", cells.text_buffers(values)[1].tobytes()):
+    if len(values) > _MANY and re.search(rb"\d", cells.text_bytes(values)):
         for pattern, (scale, advice) in _UNREAD.items():
             fits = pc.match_substring_regex(values, pattern)
             if counts[fits.to_numpy(zero_copy_only=False)].sum() >= 0.9 * counts.sum():
@@ -98,7 +115,7 @@ def about_whole_numbers(name: str, grid: Grid, *, is_binned: bool) -> Doubt | No
     count = int(grid.counts.sum())
     if count >= 20 and not (grid.is_exact and len(grid.values) < count):
         span = grid.values[-1] - grid.values[0] + 1
-        if _ID_NAME.search(name) or 0.95 * count <= span <= 1.05 * count:
+        if ID_NAME.search(name) or 0.95 * count <= span <= 1.05 * count:
             return Doubt("looks like an id: its numbers hardly repeat", "If so, add it to exclude.")
     if is_binned and _CODE_NAME.search(name):
         return Doubt(

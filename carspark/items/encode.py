@@ -1,7 +1,8 @@
 """The second pass: turn batches into item codes, and find an order that no file's order affects."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from carspark.items.layout import ColumnRoles
 from carspark.items.profile import labelled, read_marks
 from carspark.items.transactions import Transactions, code_type
 from carspark.meaning import cells
+from carspark.meaning.baskets import read_baskets
 from carspark.tables.source import Source
 
 _SLICE_CELLS = 1 << 20
@@ -46,11 +48,10 @@ def encode_table(
     layout: ColumnRoles,
     classes: Classes,
     codings: list[Coding],
-    na_values: Sequence[str],
 ) -> Encoded:
     """Every later count comes from this one read, so counts agree even if the source changes."""
     n_rows, pieces, seen = int(classes.totals.sum()), [], 0
-    encoder = _Encoder(layout, classes.codes, codings, na_values)
+    encoder = _Encoder(layout, classes.codes, codings)
     expected = n_rows * row_bytes(codings)
     for piece in engine.scan(source, layout.fields, encoder, expected_bytes=expected):
         pieces.append(piece)
@@ -70,8 +71,8 @@ def encode_table(
 
 
 def row_bytes(codings: list[Coding]) -> int:
-    """About what an encoded row takes. A list column counts as ten."""
-    codes = sum(10 if coding.read_as == "list" else 1 for coding in codings if coding.size)
+    """About what an encoded row takes."""
+    codes = math.ceil(sum(coding.codes_per_row for coding in codings if coding.size))
     return 12 + codes * int(np.dtype(code_type(sum(coding.size for coding in codings))).itemsize)
 
 
@@ -105,7 +106,6 @@ class _Encoder:
     layout: ColumnRoles
     classes: dict[str, int]
     codings: list[Coding]
-    na_values: Sequence[str]
 
     def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[_Piece]:
         step = max(4096, _SLICE_CELLS // len(self.codings))
@@ -114,7 +114,7 @@ class _Encoder:
                 yield self._encode(batch.slice(start, step))
 
     def _encode(self, batch: pa.RecordBatch) -> _Piece:
-        batch, words = labelled(batch, self.layout, self.na_values)
+        batch, words, _ = labelled(batch, self.layout)
         known = [self.classes.get(label, -1) for label in words.values.to_pylist()]
         labels = np.array(known, np.int16)[words.indices]
         if (labels < 0).any():
@@ -128,13 +128,13 @@ class _Encoder:
             salt = np.frombuffer(hashlib.sha256(coding.field.name.encode()).digest(), np.uint64)[0]
             gap = first + coding.size - 1 if coding.has_missing_item else -1
             if coding.read_as in cells.SCALES:
-                numbers = cells.numbers(batch.column(i), coding.read_as, self.na_values)
+                numbers = cells.numbers(batch.column(i), coding.read_as, coding.na_values)
                 coders.code_numbers(numbers, self._edges[i], first, gap, salt, grid[i], hashes)
             elif coding.read_as == "list":
-                starts, words = cells.elements(batch.column(i))
+                starts, words, is_missing, _ = read_baskets(batch.column(i), coding.na_values)
                 codes, keys = self._look_up(i, words.values, first, -1, salt)
                 lists.append(coders.code_lists(starts, words.indices, codes, keys, hashes))
-                grid[i] = np.where(batch.column(i).is_null().to_numpy(False), gap, -1)
+                grid[i] = np.where(is_missing, gap, -1)
             else:
                 words = cells.words(batch.column(i))
                 codes, keys = self._look_up(i, words.values, first, gap, salt)
@@ -159,9 +159,18 @@ class _Encoder:
             np.append(places + first, gap).astype(np.int32),
             coders.hash_words(values, salt),
         )
-        blank = np.flatnonzero(cells.is_blank(values, self.na_values))
+        blank = np.flatnonzero(cells.is_blank(values, self._no_items[column]))
         codes[blank], keys[blank] = gap, 0
         return codes, keys
+
+    @cached_property
+    def _no_items(self) -> list[tuple[str, ...]]:
+        """For each column, the words that leave no trace: the missing, and the outcome's item."""
+        item, label = self.layout.outcome_item, self.layout.label
+        return [
+            (*coding.na_values, *([item] if item and coding.field == label else []))
+            for coding in self.codings
+        ]
 
     @cached_property
     def _words(self) -> list[pa.StringArray]:

@@ -1,71 +1,153 @@
-"""Which columns a job reads, and what for."""
+"""Which columns a job reads, what for, and with which of the options that go by column."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from carspark.errors import InputError, suggest
+from carspark.declare import MaybeColumn
+from carspark.errors import InputError, brief, suggest
 from carspark.limits import MAX_COLUMNS
-from carspark.meaning.cells import kind_of
-from carspark.options import MineOptions
+from carspark.meaning import cells
+from carspark.meaning.labels import Target, comparison
+from carspark.options import EVERY_COLUMN, MineOptions
 from carspark.tables.source import Field
 
 
 class ColumnRoles(NamedTuple):
+    """The label, the holdout's column, and the features, which give the items."""
+
     label: Field
     marks: Field | None  # the holdout's column
-    features: list[Field]
-    kinds: list[str]  # for each feature, `kind_of` its type, or "categorical"
+    features: list[Field]  # a label of baskets may be one too
+    kinds: list[str]  # for each feature, `kind_of` its type, "categorical", or "list" for baskets
     unused: dict[str, str]  # the other columns, each with the reason
+    na_values: dict[str, tuple[str, ...]]  # for every column
+    cuts: dict[str, list[float | str]]  # for the columns that were given some
+    target: Target | None  # unless the label's values are the classes
+    warnings: list[str]
     missing_labels: tuple[str, ...] = ()  # beyond `na_values`
 
     @property
     def fields(self) -> list[Field]:
-        """What batches hold: the features, the label, and the marks if there are any."""
-        return [*self.features, self.label, *([self.marks] if self.marks else [])]
+        """What batches hold: the features, the label if it is none of them, and any marks."""
+        label = [] if self.label_position < len(self.features) else [self.label]
+        return [*self.features, *label, *([self.marks] if self.marks else [])]
+
+    @property
+    def label_position(self) -> int:
+        """The label's place in `fields`."""
+        if self.outcome_item is not None and self.label.name not in self.unused:
+            return self.features.index(self.label)
+        return len(self.features)
+
+    @property
+    def outcome_item(self) -> str | None:
+        """The item of the label's baskets that is the outcome, and so is in no antecedent."""
+        return self.target.name if self.target and self.target.kind == "item" else None
 
 
 def assign_roles(fields: Sequence[Field], options: MineOptions) -> ColumnRoles:
-    label = find_one(fields, options.label, "label")
+    """Find the columns that the options name. Options that contradict each other are refused."""
+
+    def named(option: str) -> set[str]:
+        names = getattr(options, option)
+        return {field.name for name in names for field in find(fields, name, option)}
+
+    baskets = named("baskets")
+    label, target = _find_label(fields, options, baskets)
     marks = None
     if options.holdout_column is not None:
         marks = find_one(fields, options.holdout_column, "holdout_column")
         if marks == label:
             raise InputError(f"holdout_column and label are both {label.name!r}. Choose another.")
 
-    def named(option: str) -> set[str]:
-        return {
-            field.name for name in getattr(options, option) for field in find(fields, name, option)
-        }
-
     chosen = None if options.columns is None else named("columns")
     excluded, categorical = named("exclude"), named("categorical")
-    layout = ColumnRoles(label, marks, [], [], {})
+    na_values, warnings = _na_values(fields, options)
+    cuts = _cuts(fields, options, label)
+    roles = ColumnRoles(label, marks, [], [], {}, na_values, cuts, target, warnings)
     for field in fields:
-        kind = kind_of(field.type)
-        if field.name in (label.name, marks and marks.name):
+        kind = cells.kind_of(field.type)
+        if field == marks or (field == label and roles.outcome_item is None):
             continue
         if field.name in excluded or (chosen is not None and field.name not in chosen):
-            layout.unused[field.name] = "as asked"
+            roles.unused[field.name] = "as asked"
         elif kind is None:
-            layout.unused[field.name] = f"its type, {field.type}, gives no items"
+            roles.unused[field.name] = f"its type, {str(field.type)[:200]}, gives no items"
         else:
-            layout.features.append(field)
-            is_categorical = field.name in categorical and kind not in ("list", "boolean")
-            layout.kinds.append("categorical" if is_categorical else kind)
-    if not layout.features:
+            if field.name in baskets:
+                kind = "list"
+            elif field.name in categorical and kind not in ("list", "boolean"):
+                kind = "categorical"
+            roles.features.append(field)
+            roles.kinds.append(kind)
+    if not roles.features:
         raise InputError(f"No column but the label {label.name!r} is left to make rules from.")
-    if len(layout.features) > MAX_COLUMNS:
+    if len(roles.features) > MAX_COLUMNS:
         raise InputError(
-            f"The table has {len(layout.features):,} columns, and the limit is {MAX_COLUMNS:,}. "
-            "Choose some with columns, or leave some out with exclude."
+            f"The table has {len(roles.features):,} columns, and the limit is {MAX_COLUMNS:,}. "
+            "Choose some with columns, or leave some out with exclude. One-hot columns can be "
+            "given as a sparse matrix, or as one column of arrays."
         )
-    return layout
+    return roles
+
+
+def _find_label(
+    fields: Sequence[Field], options: MineOptions, baskets: set[str]
+) -> tuple[Field, Target | None]:
+    """The label, and the item or the comparison that makes classes of it, if there is one."""
+    field, *others = find(fields, options.label, "label")
+    kind, target = cells.kind_of(field.type), options.target
+    if others or kind is None or not (kind == "list" or field.name in baskets):
+        can_compare = isinstance(target, str) and kind in ("number", "text")
+        label = find_one(fields, options.label, "label")
+        return label, comparison(str(target)) if can_compare else None
+    if target is None:
+        raise InputError(
+            f"label must be a column of single values, but {field.name!r} holds baskets. To ask "
+            "what goes with one of their items, name it as target."
+        )
+    text = cells.show(target, "number") if isinstance(target, float) else str(target)
+    word = cells.as_word(text, field.type) if kind == "list" else text
+    return field, Target("item", word or text)
+
+
+def _na_values(
+    fields: Sequence[Field], options: MineOptions
+) -> tuple[dict[str, tuple[str, ...]], list[str]]:
+    """Each column's spellings of a missing value, and warnings."""
+    given = options.na_values
+    lists = given if isinstance(given, dict) else {EVERY_COLUMN: list(given)}
+    everywhere, warnings = list(lists.get(EVERY_COLUMN, ())), []
+    own: dict[str, list[str]] = {}
+    for name, spellings in lists.items():
+        try:
+            for field in find(fields, name, "na_values") if name != EVERY_COLUMN else ():
+                own.setdefault(field.name, []).extend(spellings)
+        except InputError as error:
+            if not isinstance(name, MaybeColumn):
+                raise
+            everywhere += name.otherwise
+            warnings.append(f"{error} {brief(name.otherwise)} is taken as missing in every column.")
+    return {field.name: (*everywhere, *own.get(field.name, ())) for field in fields}, warnings
+
+
+def _cuts(
+    fields: Sequence[Field], options: MineOptions, label: Field
+) -> dict[str, list[float | str]]:
+    given = options.cuts or {}
+    cuts = {field.name: given[name] for name in given for field in find(fields, name, "cuts")}
+    if label.name in cuts:
+        raise InputError(
+            f"cuts names the label {label.name!r}, which is not binned. To make two classes of "
+            "it, give a comparison as target, such as '>100'."
+        )
+    return cuts
 
 
 def find_one(fields: Sequence[Field], name: str, option: str) -> Field:
     """The plain column that an option names."""
     field, *others = find(fields, name, option)
-    if others or kind_of(field.type) in (None, "list"):
+    if others or cells.kind_of(field.type) in (None, "list"):
         kind = "a struct" if others else field.type
         raise InputError(f"{option} must be a column of single values, but {name!r} is {kind}.")
     return field
@@ -81,4 +163,4 @@ def find(fields: Sequence[Field], name: str, option: str) -> list[Field]:
     if len(found) == 1:
         return found
     hint = suggest(name, [field.name for field in fields])
-    raise InputError(f"The table has no column {name!r} ({option}). {hint}")
+    raise InputError(f"The table has no column {brief(str(name))} ({option}). {hint}")

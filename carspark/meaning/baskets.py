@@ -30,6 +30,7 @@ class Baskets(NamedTuple):
     starts: Array  # int64[rows + 1]: row i holds items.indices[starts[i]:starts[i + 1]]
     items: cells.Words
     is_missing: Array  # bool[rows]
+    separators: str = ""  # those of SEPARATORS that the text has
 
     def holding(self, is_wanted: Array) -> Array:
         """Which rows hold one of the wanted values, given as bool[items.values]."""
@@ -53,8 +54,9 @@ def read_baskets(column: pa.Array, na_values: Sequence[str]) -> Baskets:
     text = column.fill_null("") if column.null_count else column
     is_marked = pc.is_in(text, pa.array([value for value in na_values if value], pa.string()))
     is_missing = is_marked.to_numpy(zero_copy_only=False)
-    starts, items = split(pc.if_else(is_marked, "", text) if is_missing.any() else text)
-    return Baskets(starts, items, is_missing)
+    text = pc.if_else(is_marked, "", text) if is_missing.any() else text
+    data = cells.text_bytes(text)
+    return Baskets(*split(text), is_missing, "".join(s for s in SEPARATORS if s.encode() in data))
 
 
 def split(text: pa.StringArray) -> tuple[Array, cells.Words]:

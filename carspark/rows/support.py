@@ -15,6 +15,12 @@ from carspark.rows.dataset import Dataset
 AUTO_PATTERNS = 100_000
 _PATTERN_BYTES = 250  # at the peak of mining, testing and correcting; each class adds to it
 
+_ROUNDING = 1 - Fraction(1, 2**50)  # what a double can be above the k / n that it was worked out as
+
+
+class PatternLimitError(InputError):
+    """The support that was asked for gives too many patterns."""
+
 
 def lowest_support(min_support: str | float, totals: Array) -> int:
     """The option in rows. "auto" starts here, and rises if the patterns are too many."""
@@ -23,7 +29,7 @@ def lowest_support(min_support: str | float, totals: Array) -> int:
         return max(math.ceil(min(n_rows / 100, totals.min() / 4)), math.ceil(n_rows / 10_000), 5)
     if isinstance(min_support, int):
         return min_support
-    return math.ceil(Fraction(repr(min_support)) * n_rows)
+    return math.ceil(Fraction(repr(min_support)) * n_rows * _ROUNDING)
 
 
 def find_patterns(
@@ -47,7 +53,7 @@ def find_patterns(
         pass
     fitting = mine(modest)
     bound = "max_patterns" if limit == options.max_patterns else "all that memory can hold"
-    raise InputError(
+    raise PatternLimitError(
         f"At min_support={options.min_support} there are over {limit:,} patterns ({bound}). "
         f"Use min_support={as_option(fitting.support, dataset)}, which gives "
         f"{fitting.tree.size:,}, or set max_length."

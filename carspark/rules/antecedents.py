@@ -1,6 +1,5 @@
 """Lists of item numbers as the columns that people and programs read."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -30,12 +29,12 @@ class Vocabulary(NamedTuple):
     sizes: Array  # uint64: the bytes that the item adds to a rule
 
 
-def vocabulary(dataset: Dataset, used: Array, na_values: Sequence[str]) -> Vocabulary:
+def vocabulary(dataset: Dataset, used: Array) -> Vocabulary:
     """Of the items `used`, in that order."""
     items: list[Item] = [dataset.items[number] for number in used.tolist()]
     writers = {
-        coding.field.name: ColumnSql(coding.field.sql, coding.field.type, coding.read_as, na_values)
-        for coding in dataset.codings
+        c.field.name: ColumnSql(c.field.sql, c.field.type, c.read_as, c.na_values)
+        for c in dataset.codings
     }
     conditions = [item.condition for item in items]
     names = pa.array([item.name for item in items], pa.string())

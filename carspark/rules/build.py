@@ -22,9 +22,10 @@ from carspark.patterns.tree import Lists, items_in, paths, sort_lists, sums
 from carspark.results.result import Result
 from carspark.rows.support import as_option
 from carspark.rules.antecedents import antecedent_columns, vocabulary
+from carspark.rules.column_entries import columns_of
 from carspark.rules.figures import figures
 from carspark.rules.keys import find_key_rules
-from carspark.rules.remarks import columns_of, warnings_of
+from carspark.rules.remarks import warnings_of
 from carspark.version import VERSION
 
 _RULE_BYTES = 500  # at the peak, apart from a rule's items
@@ -92,7 +93,7 @@ def describe(
     if verdict.holdout:
         short = sharpen(verdict.dataset.tidlists, short, closed)
     used, (closed, short) = _renumbered(dataset.ranks, closed, short)
-    words, tests = vocabulary(dataset, used, options.na_values), verdict.tests.at(kept)
+    words, tests = vocabulary(dataset, used), verdict.tests.at(kept)
     consequents = hashes_of([(options.label, name) for name in names])[tests.classes]
     return {
         **antecedent_columns(closed, short, words),
@@ -159,7 +160,7 @@ def _require_room(verdict: Verdict, nodes: Array, options: MineOptions) -> None:
         dataset.rows, dataset.tidlists, patterns.tree, nodes[:: len(nodes) // _SAMPLE]
     )
     used, counts = np.unique(sample.items, return_counts=True)
-    sizes = vocabulary(dataset, used, options.na_values).sizes
+    sizes = vocabulary(dataset, used).sizes
     each = _RULE_BYTES + 1.6 * float(sizes @ counts) / (len(sample.starts) - 1)
     if fits(each * len(nodes)):
         return

@@ -1,18 +1,16 @@
-"""What a result says of its table: how each column was read, and what looks wrong."""
+"""The warnings of a result: what looks wrong in the table, and what the job chose for it."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from carspark.corrections.verdict import Mined
-from carspark.items.coding import Coding
+from carspark.items.dependence import about_dependence
 from carspark.items.doubts import find_twins
 from carspark.job import MiningJob
-from carspark.meaning.cells import SCALES, is_nothing, kind_of, show
+from carspark.meaning.cells import SCALES, is_nothing, kind_of
 from carspark.options import MineOptions
 from carspark.patterns.counting import class_counts
 from carspark.patterns.tree import Tree
@@ -23,52 +21,28 @@ _GIVEAWAY = 0.01  # of the errors that guessing the largest class makes
 _FEWEST_ROWS = 5  # to an item, on average
 
 
-def columns_of(job: MiningJob, dataset: Dataset) -> list[dict[str, Any]]:
-    """An entry for every column of the table, in its order."""
-    layout, items = job.layout, Counter(item.condition.column for item in dataset.items)
-    entries = {name: {"read_as": "left out", "note": why} for name, why in layout.unused.items()}
-    described: dict[str, dict[str, Any]] = {
-        **entries,
-        **{c.field.name: _entry(c, items[c.field.name], dataset) for c in dataset.codings},
-        layout.label.name: {"read_as": "label", "missing": job.profile.unlabelled},
-    }
-    if layout.marks:
-        described[layout.marks.name] = {"read_as": "holdout"}
-    blank: dict[str, Any] = {"read_as": "", "items": 0, "missing": 0, "cuts": [], "note": ""}
-    return [{"name": field.name, **blank, **described[field.name]} for field in job.source.fields]
-
-
-def _entry(coding: Coding, items: int, dataset: Dataset) -> dict[str, Any]:
-    cuts, note = coding.cuts.tolist(), coding.note
-    if not items and not note:
-        note = "constant, or no value has min_support rows"
-        if coding.missing == dataset.whole_rows:
-            note = "empty"
-        elif coding.read_as in SCALES and not coding.size:
-            note = "no cut or frequent value was found"
-    return {
-        "read_as": coding.read_as,
-        "items": items,
-        "missing": coding.missing,
-        "cuts": cuts if coding.read_as == "number" else [show(c, coding.read_as) for c in cuts],
-        "note": note,
-    }
-
-
 def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]:
-    dataset, found = mined.dataset, [*job.source.warnings, *_about_label(job)]
+    dataset, found = mined.dataset, [*job.source.warnings, *job.layout.warnings]
+    found += _about_label(job)
     found += [
         f"Column {field.name!r} is left out: {job.layout.unused[field.name]}."
         for field in job.source.fields
         if kind_of(field.type) is None and job.layout.unused[field.name] != "as asked"
     ]
     found += [coding.warning for coding in dataset.codings if coding.warning]
+    found += _about_one_hot(job, dataset, options)
+    labels = np.array(sorted(job.profile.labels.values()))
+    if dependence := about_dependence(job.columns.counted, labels, job.classes.totals, (0, 0)):
+        found.append(dependence)
     found += [
         f"Column {name!r} gives the label away: alone, it tells the class of nearly every row. "
         "If it is known only after the outcome, leave it out with exclude."
         for name in _giveaways(dataset)
     ]
-    is_binned = any(coding.read_as in SCALES for coding in dataset.codings)
+    is_binned = any(
+        c.read_as in SCALES and c.field.name not in job.layout.cuts and not c.is_present_only
+        for c in dataset.codings
+    )
     if options.discretize == "mdl" and not options.is_holdout and is_binned:
         found.append(
             "discretize='mdl' chooses bins by looking at the labels, so the error rate can be "
@@ -88,6 +62,24 @@ def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]
             "max_length=3, or fewer columns."
         )
     return found
+
+
+def _about_one_hot(job: MiningJob, dataset: Dataset, options: MineOptions) -> Iterator[str]:
+    """What flags="auto" made of many sparse yes/no columns."""
+    codings = [coding for coding in dataset.codings if coding.field.name in job.columns.one_hot]
+    if not codings or options.flags != "auto":
+        return
+    columns = f"{len(codings):,} yes/no columns, such as {codings[0].field.name!r}, mostly say no"
+    if codings[0].is_present_only:
+        yield (
+            f'{columns}. They are taken as baskets, as with flags="present": only yes is an item. '
+            'For rules about what is absent too, set flags="both".'
+        )
+    else:
+        yield (
+            f"{columns}, so rules about what is absent crowd out the others. If they are baskets, "
+            'set flags="present". To keep both values, set flags="both".'
+        )
 
 
 def _about_label(job: MiningJob) -> Iterator[str]:

@@ -1,0 +1,89 @@
+"""`Result.columns`: how each column was read, as plain data. meaning/recorded.py reads it back."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from carspark.items.coding import Coding
+from carspark.items.column import CountedColumn
+from carspark.job import MiningJob
+from carspark.meaning import cells
+from carspark.meaning.flags import truth
+from carspark.rows.dataset import Dataset
+
+_KEPT_WORDS = 50
+
+
+def columns_of(job: MiningJob, dataset: Dataset) -> list[dict[str, Any]]:
+    """An entry for every column of the table, in its order."""
+    layout, items = job.layout, Counter(item.condition.column for item in dataset.items)
+    described: dict[str, dict[str, Any]] = {
+        name: {"read_as": "left out", "note": why} for name, why in layout.unused.items()
+    }
+    label = layout.label.name
+    described[label] = {"read_as": "label", "na_values": list(layout.na_values[label])}
+    for coding, column in zip(dataset.codings, job.columns.counted, strict=True):
+        described[coding.field.name] = _entry(coding, column, items[coding.field.name])
+    described[label]["missing"] = job.profile.unlabelled
+    if layout.target:
+        described[label]["target"] = layout.target._asdict()
+    if layout.marks:
+        described[layout.marks.name] = {"read_as": "holdout"}
+    blank: dict[str, Any] = {"read_as": "", "items": 0, "missing": 0, "cuts": [], "note": ""}
+    return [{"name": field.name, **blank, **described[field.name]} for field in job.source.fields]
+
+
+def _entry(coding: Coding, column: CountedColumn, items: int) -> dict[str, Any]:
+    cuts, note, scale = coding.cuts.tolist(), coding.note, coding.read_as
+    if not items and not note:
+        note = "constant, or no value has min_support rows"
+        if coding.missing == column.n_rows:
+            note = "empty"
+        elif scale in cells.SCALES and not coding.size:
+            note = "no cut or frequent value was found"
+    entry = {
+        "read_as": scale,
+        "items": items,
+        "missing": coding.missing,
+        "cuts": cuts if scale == "number" else [cells.show(cut, scale) for cut in cuts],
+        "note": note,
+        "na_values": list(coding.na_values),
+        "alike": _alike(coding, column),
+    }
+    if scale not in cells.SCALES:
+        entry["values"] = _commonest(coding, column)
+    if pa.types.is_timestamp(type := cells.plain(coding.field.type)):
+        entry["zoned"] = type.tz is not None
+    return entry
+
+
+def _commonest(coding: Coding, column: CountedColumn) -> list[str]:
+    """Some values by which to know the column again. Rare ones, such as names, are never stored."""
+    words = coding.words
+    if coding.is_present_only:
+        words = sorted(column.values.to_pylist())
+    if len(words) > _KEPT_WORDS and not column.tally.slack:
+        counts = dict(zip(column.values.to_pylist(), column.counts.tolist(), strict=True))
+        words = sorted(words, key=lambda word: -counts[word])
+    return words[:_KEPT_WORDS]
+
+
+def _alike(coding: Coding, column: CountedColumn) -> str | None:
+    """Which other spellings can stand for the column's values, as it has only one of each.
+
+    "flags" lets True stand for yes, and "numbers" lets 7.0 stand for 7.
+    """
+    is_scale = coding.read_as in cells.SCALES
+    if column.yes_rows is not None:
+        truths = [] if is_scale else list(map(truth, column.values.to_pylist()))
+        if len(set(truths)) == len(truths):
+            return "flags"
+    if is_scale or column.tally.slack:
+        return None
+    if column.kind == "text" and not column.fitting:
+        return "numbers"
+    forms, numbers = cells.parse(column.values)
+    numbers = numbers[forms == cells.NUMBER]
+    return "numbers" if len(np.unique(numbers)) == len(numbers) else None
