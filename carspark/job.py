@@ -13,8 +13,8 @@ from carspark.engines.engine import Engine
 from carspark.items.choose import Columns
 from carspark.items.classes import choose_classes, reread_label
 from carspark.items.encode import encode_table, row_bytes
-from carspark.items.layout import assign_roles
 from carspark.items.profile import profile_table
+from carspark.items.roles import assign_roles
 from carspark.memory import require_memory
 from carspark.options import MineOptions
 from carspark.patterns.counting import class_counts
@@ -35,13 +35,13 @@ class MiningJob:
 
     def __init__(self, source: Source, options: MineOptions, engine: Engine) -> None:
         self.source, self.engine, self.stages = source, engine, Stages()
-        self.layout = assign_roles(source.fields, options)
+        self.roles = assign_roles(source.fields, options)
         with self.stages("profile"):
-            self.profile = profile_table(engine, source, self.layout)
-            if layout := reread_label(self.profile, self.layout, options):
-                self.layout, self.profile = layout, profile_table(engine, source, layout)
-            self.classes = choose_classes(self.profile, self.layout, options)
-            self.columns = Columns(self.profile, self.layout)
+            self.profile = profile_table(engine, source, self.roles)
+            if roles := reread_label(self.profile, self.roles, options):
+                self.roles, self.profile = roles, profile_table(engine, source, roles)
+            self.classes = choose_classes(self.profile, self.roles, options)
+            self.columns = Columns(self.profile, self.roles)
         self._datasets: dict[bool, list[Dataset]] = {}
         self._mined: dict[bool, Mined] = {}
 
@@ -86,7 +86,7 @@ class MiningJob:
                 f"The codes of {classes.totals.sum():,} rows",
                 "Use fewer columns, keep fewer rows with where, or give the driver more memory.",
             )
-            encoded = encode_table(self.engine, self.source, self.layout, classes, codings)
+            encoded = encode_table(self.engine, self.source, self.roles, classes, codings)
             parts = (
                 holdout.split(encoded, classes, options) if options.is_holdout else [encoded.order]
             )

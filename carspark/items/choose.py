@@ -12,8 +12,8 @@ from carspark.items import doubts, lookalikes
 from carspark.items.bins import quantile_cuts
 from carspark.items.coding import Coding
 from carspark.items.column import CountedColumn
-from carspark.items.layout import ColumnRoles
 from carspark.items.profile import Profile
+from carspark.items.roles import ColumnRoles
 from carspark.items.sketch import CELLS, Grid
 from carspark.limits import MAX_ITEMS
 from carspark.meaning import cells
@@ -28,12 +28,12 @@ _SPARSE, _MINORITY = 0.2, 0.4  # shares of rows that say yes
 class Columns:
     """The finished profile. Codings can be had from it for any support and any binning."""
 
-    def __init__(self, profile: Profile, layout: ColumnRoles) -> None:
-        self._layout, self._absent_refused = layout, False
-        parts = zip(layout.features, layout.kinds, profile.tallies, strict=True)
+    def __init__(self, profile: Profile, roles: ColumnRoles) -> None:
+        self._roles, self._absent_refused = roles, False
+        parts = zip(roles.features, roles.kinds, profile.tallies, strict=True)
         self.counted = [CountedColumn(*part, profile.labels.total()) for part in parts]
         #: The names of the yes/no columns that look like one-hot baskets.
-        self.one_hot = _one_hot([c for c in self.counted if c.field.name not in layout.cuts])
+        self.one_hot = _one_hot([c for c in self.counted if c.field.name not in roles.cuts])
 
     def codings(self, support: int, options: MineOptions) -> list[Coding]:
         """Codes for all the items that may have `support` rows."""
@@ -59,11 +59,11 @@ class Columns:
         return options.flags == "auto" and (options.min_support == "auto" or self._absent_refused)
 
     def _coding(self, column: CountedColumn, support: int, options: MineOptions) -> Coding:
-        layout, name = self._layout, column.field.name
-        if name in layout.cuts:
-            return _with_given_cuts(column, layout.cuts[name], options)
+        roles, name = self._roles, column.field.name
+        if name in roles.cuts:
+            return _with_given_cuts(column, roles.cuts[name], options)
         if column.scale is None or lookalikes.are_versions(column):
-            left_out = layout.outcome_item if name == layout.label.name else None
+            left_out = roles.outcome_item if name == roles.label.name else None
             coding = _of_words(column, support, options, left_out)
         else:
             coding = _of_numbers(column, column.scale, support, options)

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from carspark.arrays import Array
 from carspark.errors import InputError, brief, suggest
-from carspark.items.layout import ColumnRoles
 from carspark.items.profile import Profile, advice_on_classes, too_many_classes
+from carspark.items.roles import ColumnRoles
 from carspark.limits import MAX_CLASSES, MAX_ROWS
 from carspark.meaning import cells
 from carspark.meaning.baskets import SEPARATORS
@@ -24,22 +24,22 @@ class Classes(NamedTuple):
     codes: dict[str, int]  # the class of each label
 
 
-def reread_label(profile: Profile, layout: ColumnRoles, options: MineOptions) -> ColumnRoles | None:
+def reread_label(profile: Profile, roles: ColumnRoles, options: MineOptions) -> ColumnRoles | None:
     """Roles to profile the table with again, if the label turned out to need another reading.
 
     That is so if a comparison is really the name of a class, or if NA stands among numbers.
     """
     if profile.uncompared:
         if str(options.target).casefold() in map(str.casefold, profile.uncompared):
-            return layout._replace(target=None)
-        raise _not_comparable(profile, layout.label.name, str(options.target))
+            return roles._replace(target=None)
+        raise _not_comparable(profile, roles.label.name, str(options.target))
     labels = pa.array(sorted(profile.labels), pa.string())
     is_nothing = cells.is_nothing(labels)
-    if layout.target or not is_nothing.any() or _is_categorical(layout, options):
+    if roles.target or not is_nothing.any() or _is_categorical(roles, options):
         return None
     if not are_numbers(labels.filter(pa.array(~is_nothing))):
         return None
-    return layout._replace(missing_labels=tuple(labels.filter(pa.array(is_nothing)).to_pylist()))
+    return roles._replace(missing_labels=tuple(labels.filter(pa.array(is_nothing)).to_pylist()))
 
 
 def _not_comparable(profile: Profile, column: str, target: str) -> InputError:
@@ -56,13 +56,13 @@ def are_numbers(labels: pa.StringArray) -> bool:
     return set(cells.parse(labels)[0].tolist()) == {cells.NUMBER}
 
 
-def _is_categorical(layout: ColumnRoles, options: MineOptions) -> bool:
-    return layout.label.name.casefold() in (name.strip().casefold() for name in options.categorical)
+def _is_categorical(roles: ColumnRoles, options: MineOptions) -> bool:
+    return roles.label.name.casefold() in (name.strip().casefold() for name in options.categorical)
 
 
-def choose_classes(profile: Profile, layout: ColumnRoles, options: MineOptions) -> Classes:
+def choose_classes(profile: Profile, roles: ColumnRoles, options: MineOptions) -> Classes:
     """A class for each label, in the order of their text; or the target, then the rest."""
-    labels, column, n_rows = sorted(profile.labels), layout.label.name, profile.labels.total()
+    labels, column, n_rows = sorted(profile.labels), roles.label.name, profile.labels.total()
     if not labels:
         if profile.unlabelled:
             raise InputError(f"The label {column!r} is empty in all {profile.unlabelled:,} rows.")
@@ -71,10 +71,10 @@ def choose_classes(profile: Profile, layout: ColumnRoles, options: MineOptions) 
         raise InputError(
             f"The table has {n_rows:,} rows, and the limit is {MAX_ROWS:,}. Sample it."
         )
-    if layout.target:
-        names = layout.target.names
+    if roles.target:
+        names = roles.target.names
         if len(labels) == 1:
-            raise _one_sided(profile, layout, is_met=labels[0] == names[0])
+            raise _one_sided(profile, roles, is_met=labels[0] == names[0])
         totals = np.array([profile.labels[name] for name in names], np.int64)
         return Classes(names, totals, {name: code for code, name in enumerate(names)})
     if len(labels) == 1:
@@ -82,10 +82,10 @@ def choose_classes(profile: Profile, layout: ColumnRoles, options: MineOptions) 
             f"The label {column!r} has one class only, {brief(labels[0])}. Rules need two or more."
         )
     if len(labels) > MAX_CLASSES:
-        raise too_many_classes(layout, labels)
+        raise too_many_classes(roles, labels)
 
     if options.target is None:
-        if not _is_categorical(layout, options):
+        if not _is_categorical(roles, options):
             _refuse_non_classes(column, labels, n_rows)
         names, codes = labels, {label: code for code, label in enumerate(labels)}
     else:
@@ -96,17 +96,17 @@ def choose_classes(profile: Profile, layout: ColumnRoles, options: MineOptions) 
     return Classes(names, totals, codes)
 
 
-def _one_sided(profile: Profile, layout: ColumnRoles, *, is_met: bool) -> InputError:
+def _one_sided(profile: Profile, roles: ColumnRoles, *, is_met: bool) -> InputError:
     """The refusal of a comparison or an item that every row meets, or none."""
-    column, item, which = layout.label.name, layout.outcome_item, "Every" if is_met else "No"
+    column, item, which = roles.label.name, roles.outcome_item, "Every" if is_met else "No"
     if item is None:
         return InputError(
             f"{which} value of the label {column!r} meets target. Rules need two classes, so "
             "compare it with another number."
         )
     advice = "Choose another item."
-    if not is_met and column not in layout.unused:
-        items = profile.tallies[layout.label_position].finish().values.to_pylist()
+    if not is_met and column not in roles.unused:
+        items = profile.tallies[roles.label_position].finish().values.to_pylist()
         advice = suggest(item, sorted(items)) if items else advice
     return InputError(f"{which} basket in {column!r} has the item {brief(item)} (target). {advice}")
 

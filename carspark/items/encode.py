@@ -17,8 +17,8 @@ from carspark.errors import InputError
 from carspark.items import coders
 from carspark.items.classes import Classes
 from carspark.items.coding import Coding
-from carspark.items.layout import ColumnRoles
 from carspark.items.profile import labelled, read_marks
+from carspark.items.roles import ColumnRoles
 from carspark.items.transactions import Transactions, code_type
 from carspark.meaning import cells
 from carspark.meaning.baskets import read_baskets
@@ -45,15 +45,15 @@ class _Piece(NamedTuple):
 def encode_table(
     engine: Engine,
     source: Source,
-    layout: ColumnRoles,
+    roles: ColumnRoles,
     classes: Classes,
     codings: list[Coding],
 ) -> Encoded:
     """Every later count comes from this one read, so counts agree even if the source changes."""
     n_rows, pieces, seen = int(classes.totals.sum()), [], 0
-    encoder = _Encoder(layout, classes.codes, codings)
+    encoder = _Encoder(roles, classes.codes, codings)
     expected = n_rows * row_bytes(codings)
-    for piece in engine.scan(source, layout.fields, encoder, expected_bytes=expected):
+    for piece in engine.scan(source, roles.fields, encoder, expected_bytes=expected):
         pieces.append(piece)
         if (seen := seen + len(piece.labels)) > n_rows:
             break
@@ -103,7 +103,7 @@ def _canonical_order(keys: Array, labels: Array, classes: int) -> Array:
 
 @dataclass(frozen=True)
 class _Encoder:
-    layout: ColumnRoles
+    roles: ColumnRoles
     classes: dict[str, int]
     codings: list[Coding]
 
@@ -114,7 +114,7 @@ class _Encoder:
                 yield self._encode(batch.slice(start, step))
 
     def _encode(self, batch: pa.RecordBatch) -> _Piece:
-        batch, words, _ = labelled(batch, self.layout)
+        batch, words, _ = labelled(batch, self.roles)
         known = [self.classes.get(label, -1) for label in words.values.to_pylist()]
         labels = np.array(known, np.int16)[words.indices]
         if (labels < 0).any():
@@ -146,7 +146,7 @@ class _Encoder:
             codes.astype(code_type(first)),
             labels.astype(np.uint16),
             hashes,
-            read_marks(batch, self.layout),
+            read_marks(batch, self.roles),
         )
 
     def _look_up(
@@ -166,7 +166,7 @@ class _Encoder:
     @cached_property
     def _no_items(self) -> list[tuple[str, ...]]:
         """For each column, the words that leave no trace: the missing, and the outcome's item."""
-        item, label = self.layout.outcome_item, self.layout.label
+        item, label = self.roles.outcome_item, self.roles.label
         return [
             (*coding.na_values, *([item] if item and coding.field == label else []))
             for coding in self.codings

@@ -12,8 +12,8 @@ from carspark.arrays import Array
 from carspark.engines.engine import Engine
 from carspark.errors import InputError, brief
 from carspark.items.coders import hash_words
-from carspark.items.layout import ColumnRoles
 from carspark.items.repeats import stamps_of
+from carspark.items.roles import ColumnRoles
 from carspark.items.tally import ColumnTally
 from carspark.limits import MAX_CELL_BYTES, MAX_CLASSES
 from carspark.meaning import cells
@@ -30,14 +30,14 @@ class Profile:
     Only each tally's `repeats`, which is for a warning, relates a value to a label.
     """
 
-    def __init__(self, layout: ColumnRoles) -> None:
+    def __init__(self, roles: ColumnRoles) -> None:
         self.labels: Counter[str] = Counter()
         self.uncompared: Counter[str] = Counter()  # labels that a comparison found to be words
         self.unlabelled = 0
         self.marked = 0
         self.tallies = [
-            ColumnTally(layout.na_values[field.name], parses=kind == "text")
-            for field, kind in zip(layout.features, layout.kinds, strict=True)
+            ColumnTally(roles.na_values[field.name], parses=kind == "text")
+            for field, kind in zip(roles.features, roles.kinds, strict=True)
         ]
 
     def merge(self, other: "Profile") -> "Profile":
@@ -50,10 +50,10 @@ class Profile:
         return self
 
 
-def profile_table(engine: Engine, source: Source, layout: ColumnRoles) -> Profile:
-    work = partial(_profile, layout)
-    parts = engine.scan(source, layout.fields, work, merge=Profile.merge)
-    return reduce(Profile.merge, parts, next(parts, None) or Profile(layout))
+def profile_table(engine: Engine, source: Source, roles: ColumnRoles) -> Profile:
+    work = partial(_profile, roles)
+    parts = engine.scan(source, roles.fields, work, merge=Profile.merge)
+    return reduce(Profile.merge, parts, next(parts, None) or Profile(roles))
 
 
 class Labelled(NamedTuple):
@@ -64,53 +64,53 @@ class Labelled(NamedTuple):
     uncompared: pa.Array  # the cells of the other rows that a comparison found to be words
 
 
-def labelled(batch: pa.RecordBatch, layout: ColumnRoles) -> Labelled:
+def labelled(batch: pa.RecordBatch, roles: ColumnRoles) -> Labelled:
     """Read a batch's labels, and drop the rows that have none."""
-    column, na_values = batch.column(layout.label_position), layout.na_values[layout.label.name]
+    column, na_values = batch.column(roles.label_position), roles.na_values[roles.label.name]
     uncompared = column[:0]
-    if layout.target:
-        indices, values = layout.target.classes_of(column, na_values), pa.array(layout.target.names)
+    if roles.target:
+        indices, values = roles.target.classes_of(column, na_values), pa.array(roles.target.names)
         has_label = indices < NO_LABEL
         if len(words := np.flatnonzero(indices == NOT_A_NUMBER)):
             uncompared = column.take(words)
     else:
         indices, values = cells.words(column)
-        is_blank = cells.is_blank(values, (*na_values, *layout.missing_labels))
+        is_blank = cells.is_blank(values, (*na_values, *roles.missing_labels))
         has_label = np.append(~is_blank, False)[indices]
     if not has_label.all():
         batch, indices = batch.filter(pa.array(has_label)), indices[has_label]
     return Labelled(batch, cells.Words(indices, values), uncompared)
 
 
-def read_marks(batch: pa.RecordBatch, layout: ColumnRoles) -> Array:
+def read_marks(batch: pa.RecordBatch, roles: ColumnRoles) -> Array:
     """Which rows the holdout's column marks."""
-    if layout.marks is None:
+    if roles.marks is None:
         return np.zeros(0, np.bool_)
-    indices, values = cells.words(batch.column(len(layout.fields) - 1))
+    indices, values = cells.words(batch.column(len(roles.fields) - 1))
     marks = [*(_MARKS.get(value.strip().lower(), 2) for value in values.to_pylist()), False]
     found = np.array(marks, np.uint8)[indices]
     if found.max(initial=0) > 1:
         raise InputError(
-            f"holdout_column {layout.marks.name!r} must hold true or false (or 1 and 0, or yes "
+            f"holdout_column {roles.marks.name!r} must hold true or false (or 1 and 0, or yes "
             f"and no), not {brief(values[indices[found.argmax()]].as_py())}."
         )
     return found.astype(np.bool_)
 
 
-def _profile(layout: ColumnRoles, batches: Iterator[pa.RecordBatch]) -> Iterator[Profile]:
-    profile = Profile(layout)
+def _profile(roles: ColumnRoles, batches: Iterator[pa.RecordBatch]) -> Iterator[Profile]:
+    profile = Profile(roles)
     for whole in batches:
-        batch, labels, uncompared = labelled(whole, layout)
+        batch, labels, uncompared = labelled(whole, roles)
         profile.unlabelled += whole.num_rows - batch.num_rows
-        profile.marked += int(read_marks(batch, layout).sum())
+        profile.marked += int(read_marks(batch, roles).sum())
         profile.labels += _counted(labels)
         if len(uncompared):
             profile.uncompared += _counted(cells.words(uncompared))
         if max(len(profile.labels), len(profile.uncompared)) > MAX_CLASSES:
-            raise too_many_classes(layout, [*profile.labels, *profile.uncompared])
+            raise too_many_classes(roles, [*profile.labels, *profile.uncompared])
         stamps = stamps_of(hash_words(labels.values, np.uint64(0)))[labels.indices]
-        for i, (kind, tally) in enumerate(zip(layout.kinds, profile.tallies, strict=True)):
-            _add(tally, batch.column(i), layout.features[i].name, kind, stamps)
+        for i, (kind, tally) in enumerate(zip(roles.kinds, profile.tallies, strict=True)):
+            _add(tally, batch.column(i), roles.features[i].name, kind, stamps)
     yield profile
 
 
@@ -123,9 +123,9 @@ def _counted(words: cells.Words) -> Counter[str]:
     return found
 
 
-def too_many_classes(layout: ColumnRoles, labels: list[str]) -> InputError:
+def too_many_classes(roles: ColumnRoles, labels: list[str]) -> InputError:
     return InputError(
-        f"The label {layout.label.name!r} has over {MAX_CLASSES:,} distinct values, so it looks "
+        f"The label {roles.label.name!r} has over {MAX_CLASSES:,} distinct values, so it looks "
         f"continuous or like an id. {advice_on_classes(labels)}"
     )
 

@@ -12,7 +12,7 @@ from carspark.arrays import Array
 from carspark.compiled.kernel import kernel
 from carspark.engines.cancel import checkpoint
 from carspark.errors import InputError
-from carspark.items.layout import find
+from carspark.items.roles import find
 from carspark.meaning import cells
 from carspark.meaning.conditions import Condition
 from carspark.meaning.rule_set import RuleSet

@@ -21,7 +21,7 @@ from carspark.declare import build
 from carspark.engines.choice import engine_for
 from carspark.errors import InputError
 from carspark.items.classes import are_numbers
-from carspark.items.layout import find_one
+from carspark.items.roles import find_one
 from carspark.meaning import cells
 from carspark.meaning.matching import Matcher, bitmap, chosen_rules, matcher_for
 from carspark.meaning.rule_set import RuleSet

@@ -18,19 +18,19 @@ _KEPT_WORDS = 50
 
 def columns_of(job: MiningJob, dataset: Dataset) -> list[dict[str, Any]]:
     """An entry for every column of the table, in its order."""
-    layout, items = job.layout, Counter(item.condition.column for item in dataset.items)
+    roles, items = job.roles, Counter(item.condition.column for item in dataset.items)
     described: dict[str, dict[str, Any]] = {
-        name: {"read_as": "left out", "note": why} for name, why in layout.unused.items()
+        name: {"read_as": "left out", "note": why} for name, why in roles.unused.items()
     }
-    label = layout.label.name
-    described[label] = {"read_as": "label", "na_values": list(layout.na_values[label])}
+    label = roles.label.name
+    described[label] = {"read_as": "label", "na_values": list(roles.na_values[label])}
     for coding, column in zip(dataset.codings, job.columns.counted, strict=True):
         described[coding.field.name] = _entry(coding, column, items[coding.field.name])
     described[label]["missing"] = job.profile.unlabelled
-    if layout.target:
-        described[label]["target"] = layout.target._asdict()
-    if layout.marks:
-        described[layout.marks.name] = {"read_as": "holdout"}
+    if roles.target:
+        described[label]["target"] = roles.target._asdict()
+    if roles.marks:
+        described[roles.marks.name] = {"read_as": "holdout"}
     blank: dict[str, Any] = {"read_as": "", "items": 0, "missing": 0, "cuts": [], "note": ""}
     return [{"name": field.name, **blank, **described[field.name]} for field in job.source.fields]
 

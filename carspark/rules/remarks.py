@@ -22,12 +22,12 @@ _FEWEST_ROWS = 5  # to an item, on average
 
 
 def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]:
-    dataset, found = mined.dataset, [*job.source.warnings, *job.layout.warnings]
+    dataset, found = mined.dataset, [*job.source.warnings, *job.roles.warnings]
     found += _about_label(job)
     found += [
-        f"Column {field.name!r} is left out: {job.layout.unused[field.name]}."
+        f"Column {field.name!r} is left out: {job.roles.unused[field.name]}."
         for field in job.source.fields
-        if kind_of(field.type) is None and job.layout.unused[field.name] != "as asked"
+        if kind_of(field.type) is None and job.roles.unused[field.name] != "as asked"
     ]
     found += [coding.warning for coding in dataset.codings if coding.warning]
     found += _about_one_hot(job, dataset, options)
@@ -40,7 +40,7 @@ def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]
         for name in _giveaways(dataset)
     ]
     is_binned = any(
-        c.read_as in SCALES and c.field.name not in job.layout.cuts and not c.is_present_only
+        c.read_as in SCALES and c.field.name not in job.roles.cuts and not c.is_present_only
         for c in dataset.codings
     )
     if options.discretize == "mdl" and not options.is_holdout and is_binned:
@@ -83,7 +83,7 @@ def _about_one_hot(job: MiningJob, dataset: Dataset, options: MineOptions) -> It
 
 
 def _about_label(job: MiningJob) -> Iterator[str]:
-    label, labels = job.layout.label.name, job.profile.labels
+    label, labels = job.roles.label.name, job.profile.labels
     if unlabelled := job.profile.unlabelled:
         rows = "1 row has" if unlabelled == 1 else f"{unlabelled:,} rows have"
         yield f"{rows} no label in {label!r}. Such rows are left out."
