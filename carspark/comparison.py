@@ -16,10 +16,10 @@ from carspark.corrections.verdict import Verdict
 from carspark.declare import build
 from carspark.engines.choice import engine_for
 from carspark.job import MiningJob
+from carspark.mining import open_for_mining
 from carspark.options import MineOptions
 from carspark.rules.build import describe, kept_rules
 from carspark.rules.remarks import warnings_of
-from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -70,14 +70,15 @@ def compare(
 ) -> list[Outcome]:
     """The outcome of each correction. Only the holdouts use `holdout_column`; no rule does."""
 
-    def settings(correction: str) -> tuple[Any, ...]:
+    source, options = open_for_mining(data, {**options, "correction": "holdout-fwer"}, spark)
+
+    def settings(correction: str) -> Any:
         column = options.get("holdout_column") if correction.startswith("holdout") else None
         given = {**options, "correction": correction, "holdout_column": column}
-        return build(given, MineOptions, ReadOptions)
+        return build(given, MineOptions, ReadOptions)[0]
 
-    each = [settings(correction)[0] for correction in corrections]
-    widest, reading = settings("holdout-fwer")
-    source, outcomes = open_table(data, reading, spark), []
+    each, widest = [settings(correction) for correction in corrections], settings("holdout-fwer")
+    outcomes = []
     with closing(engine_for(source, spark, widest.threads)) as engine:
         job = MiningJob(source, widest, engine)
         for mining in each:

@@ -14,11 +14,13 @@ from zipfile import ZipFile
 from carspark.cli.command import Settings
 from carspark.cli.options import InputOptions, SparkOptions
 from carspark.cli.streams import tell
+from carspark.options import MineOptions
 from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+    from carspark.meaning.notations import Notations
     from carspark.tables.source import Source
 
 _log = logging.getLogger("carspark")
@@ -53,13 +55,20 @@ def check_input(settings: Settings) -> None:
     settings.checked(ReadOptions)
 
 
-def open_input(settings: Settings, spark: SparkSession | None) -> Source:
+def open_input(
+    settings: Settings, spark: SparkSession | None, notations: Notations | None = None
+) -> Source:
+    """Open INPUT or --table. `notations` are those of the mined table, where there is one."""
     from carspark.tables.opening import open_catalog_table, open_table
 
     place, reading = settings.checked(InputOptions), settings.checked(ReadOptions)
     if place.table and spark is not None:
         return open_catalog_table(place.table, reading, spark)
-    return open_table(place.input, reading, spark)
+    if "baskets" in settings.values:
+        from carspark.mining import unparsed_baskets
+
+        notations = unparsed_baskets(settings.checked(MineOptions))
+    return open_table(place.input, reading, spark, notations=notations)
 
 
 def warn_if_catalog_is_forgotten(spark: SparkSession, table: str) -> None:

@@ -18,12 +18,13 @@ from carspark.declare import build, require
 from carspark.errors import InputError
 from carspark.meaning import cells
 from carspark.meaning.matching import Matcher, chosen_rules, matcher_for
+from carspark.meaning.notations import respelt
 from carspark.meaning.rule_set import RuleSet
 from carspark.meaning.schema import TAGS
 from carspark.meaning.sql import ColumnSql, quoted
 from carspark.tables.fields import values
 from carspark.tables.frames.in_memory import comes_from
-from carspark.tables.frames.spark import spark_source, to_frame
+from carspark.tables.frames.spark import respelt_frame, spark_source, to_frame
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 from carspark.tables.source import Field, LocalSource, SparkSource
@@ -44,7 +45,11 @@ def apply(
     if isinstance(source, SparkSource):
         return _tagged_frame(result, source, which)
     if spark is not None:
-        return _tagged_frame(result, spark_source(source.name, to_frame(source, spark)), which)
+        return _tagged_frame(
+            result,
+            respelt_frame(spark_source(source.name, to_frame(source, spark)), source.notations),
+            which,
+        )
     table = tagged_batches(result, source, which).read_all()
     # Adding to the user's own frame keeps its index and its types.
     if comes_from(data, "pandas"):
@@ -69,7 +74,9 @@ def tagged_batches(result: RuleSet, source: LocalSource, which: str) -> pa.Recor
     def tagged() -> Iterator[pa.RecordBatch]:
         for batch in reader:
             start = 0
-            leaves = [values(batch, field) for field in matcher.fields] or [batch.column(0)]
+            leaves = [
+                respelt(values(batch, f), source.notations.get(f.name, {})) for f in matcher.fields
+            ] or [batch.column(0)]
             flat = pa.RecordBatch.from_arrays(leaves, list(map(str, range(len(leaves)))))
             for part, bitmaps in matcher.matches(flat):
                 rows, start = batch.slice(start, part.num_rows), start + part.num_rows

@@ -1,10 +1,23 @@
 """The options that say how to open a table."""
 
 import codecs
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from carspark.declare import option, require
+from carspark.errors import InputError
+
+_TEXT = ("csv", "tsv")
+#: The formats that take each of the options which not all take.
+_TAKEN_BY = {
+    "delimiter": (*_TEXT, "baskets"),
+    "encoding": (*_TEXT, "baskets", "arff"),
+    "decimal": (*_TEXT, "xlsx"),
+    "dates": (*_TEXT, "xlsx"),
+    "header_line": (*_TEXT, "baskets", "xlsx"),
+    "lenient": (*_TEXT, "xlsx"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +55,14 @@ class ReadOptions:
         """The delimiter as a character."""
         return "\t" if self.delimiter in ("tab", "\\t") else self.delimiter
 
-    @property
-    def for_text(self) -> list[str]:
-        """The names of the options that were given and that only text files take."""
-        names = ("delimiter", "encoding", "decimal", "dates", "header_line")
-        given = [name for name in names if getattr(self, name) is not None]
-        return [*given, "lenient"] if self.lenient else given
+    def check_for(self, kind: str, also: Sequence[str] = ()) -> None:
+        """Refuse the options that a format does not take, or a table that `kind` describes."""
+        for name in (*also, *_TAKEN_BY):
+            value = getattr(self, name)
+            is_given = value not in (None, {}, "") and value is not False
+            if is_given and kind not in _TAKEN_BY.get(name, ()):
+                what = kind if " " in kind else f"{kind} files"
+                raise InputError(f"The option {name} does not apply to {what}. Leave it out.")
 
 
 def _is_encoding(name: str | None) -> bool:

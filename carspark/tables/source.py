@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
+
+from carspark.meaning.notations import Notations
+from carspark.meaning.quoting import backticked
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -26,7 +29,7 @@ class Field:
     @property
     def sql(self) -> str:
         """The quoted reference to it in Spark SQL."""
-        return ".".join("`" + part.replace("`", "``") + "`" for part in self.path)
+        return backticked(self.path)
 
 
 @dataclass(frozen=True)
@@ -37,9 +40,13 @@ class LocalSource:
     fields: Sequence[Field]
     #: The parts, whose batches hold just the given fields, flat, in order, under `Field.name`.
     parts: Callable[[Sequence[Field]], Sequence[Part]]
-    #: Every column as it stands in the table, structs whole, in the table's row order.
+    #: Every column as it is written in the table, structs whole, in the table's row order.
     whole: Callable[[], pa.RecordBatchReader]
     warnings: Sequence[str] = ()
+    #: How `parts` respells the cells of `whole`.
+    notations: Notations = field(default_factory=dict)
+    #: The columns that the table declares to be numeric codes, and how many codes each uses.
+    codes: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,14 @@ class SparkSource:
     #: For plain Parquet files, the same rows as pyarrow reads them. Its parts pickle small and run
     #: in tasks that can reach the files. Its types may differ from the frame's.
     files: LocalSource | None = None
+    #: How `frame` respells the cells of `written`.
+    notations: Notations = field(default_factory=dict)
+    before_respelling: DataFrame | None = None
+
+    @property
+    def written(self) -> DataFrame:
+        """The rows of `frame`, with every cell as it is written in the table."""
+        return self.frame if self.before_respelling is None else self.before_respelling
 
 
 Source = LocalSource | SparkSource

@@ -1,20 +1,24 @@
 """What all in-process readers share: choosing fields, filtering rows and naming failures."""
 
-from collections.abc import Callable, Iterator, Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pyarrow as pa
 
 from carspark.errors import InputError
+from carspark.meaning.notations import Notations, respelt
 from carspark.tables.fields import leaves, values
 from carspark.tables.locations import scrubbed
-from carspark.tables.source import Field, LocalSource
+from carspark.tables.source import Field, LocalSource, Part
 
 BATCH_ROWS = 1 << 18
 #: Text and JSON up to this size are parsed once and kept; past it they are read on each pass.
 LARGE_BYTES = 256 << 20
+#: The array column of a table that is nothing but baskets.
+BASKET_COLUMN = "items"
 
 #: Reads the named columns, whole, from one stretch of rows. It may add others, and may
 #: dictionary-encode any.
@@ -28,6 +32,8 @@ class Stored:
     schema: pa.Schema
     pieces: Sequence[Piece]
     warnings: Sequence[str] = ()
+    notations: Notations = dataclasses.field(default_factory=dict)  # pieces do not apply them
+    codes: Mapping[str, int] = dataclasses.field(default_factory=dict)  # as in LocalSource
 
 
 def held(table: pa.Table, warnings: Sequence[str] = ()) -> Stored:
@@ -41,6 +47,17 @@ def held(table: pa.Table, warnings: Sequence[str] = ()) -> Stored:
 
     starts = range(0, table.num_rows, BATCH_ROWS)
     return Stored(table.schema, [partial(read, start) for start in starts], warnings)
+
+
+def all_rows(stored: Stored) -> pa.Table:
+    """The whole table in memory."""
+    pieces = (batch for piece in stored.pieces for batch in piece(stored.schema.names))
+    return pa.Table.from_batches([_conformed(b, stored.schema) for b in pieces], stored.schema)
+
+
+def _conformed(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
+    arrays = [conform(batch.column(column.name), column.type) for column in schema]
+    return pa.RecordBatch.from_arrays(arrays, schema=schema)
 
 
 @contextmanager
@@ -61,7 +78,7 @@ def local_source(name: str, stored: Stored, where: str | None) -> LocalSource:
     if where is not None:
         from carspark.tables.where.condition import Condition
 
-        condition = Condition(where, fields)
+        condition = Condition(where, fields, stored.notations)
 
     def flat(piece: Piece, chosen: Sequence[Field]) -> Iterator[pa.RecordBatch]:
         needed = [*chosen, *(condition.fields if condition else ())]
@@ -78,15 +95,34 @@ def local_source(name: str, stored: Stored, where: str | None) -> LocalSource:
         for piece in stored.pieces:
             for batch in piece(stored.schema.names):
                 kept = batch.filter(condition.mask(batch)) if condition else batch
-                arrays = [conform(kept.column(field.name), field.type) for field in stored.schema]
-                yield pa.RecordBatch.from_arrays(arrays, schema=stored.schema)
+                yield _conformed(kept, stored.schema)
 
-    return LocalSource(
+    source = LocalSource(
         name,
         fields,
         parts=lambda chosen: [partial(flat, piece, tuple(chosen)) for piece in stored.pieces],
         whole=lambda: pa.RecordBatchReader.from_batches(stored.schema, whole()),
         warnings=tuple(stored.warnings),
+        codes=stored.codes,
+    )
+    return respelt_source(source, stored.notations)
+
+
+def respelt_source(source: LocalSource, notations: Notations) -> LocalSource:
+    """`source` with parts that respell these columns, which it must not respell already."""
+
+    def read(part: Part) -> Iterator[pa.RecordBatch]:
+        for batch in part():
+            names = batch.schema.names
+            arrays = [respelt(batch.column(name), notations.get(name, {})) for name in names]
+            yield pa.RecordBatch.from_arrays(arrays, names) if names else batch
+
+    if not notations:
+        return source
+    return replace(
+        source,
+        parts=lambda chosen: [partial(read, part) for part in source.parts(chosen)],
+        notations={**source.notations, **notations},
     )
 
 

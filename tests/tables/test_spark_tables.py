@@ -20,7 +20,7 @@ from table_makers import (
 from carspark.errors import InputError
 from carspark.limits import MAX_CELL_BYTES
 from carspark.tables import opening
-from carspark.tables.files import listing as files
+from carspark.tables.files import listing
 from carspark.tables.frames.spark import spark_frame, to_frame
 from carspark.tables.opening import open_catalog_table
 from carspark.tables.options import ReadOptions
@@ -89,25 +89,25 @@ FOR_SPARK = ["byte-order mark", "tabs", "spaces", "all quoted", "pandas index", 
 
 @pytest.mark.parametrize("form", [*FOR_SPARK, "title", "utf-16", "quoted line breaks", "gzip"])
 def test_large_text_has_the_same_cells(spark, tmp_path, monkeypatch, form):
-    monkeypatch.setattr(files, "LARGE_BYTES", 0)
+    monkeypatch.setattr(listing, "LARGE_BYTES", 0)
     path = saved(tmp_path, (SAME_CELLS | SAME_RULES)[form](ACCENTED))
     source = same_as_in_process(path, spark, SparkSource if form in FOR_SPARK else LocalSource)
     assert any("driver reads it" in text for text in source.warnings) == (form not in FOR_SPARK)
 
 
 def test_large_text_has_the_same_dates_and_units(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "LARGE_BYTES", 0)
+    monkeypatch.setattr(listing, "LARGE_BYTES", 0)
     columns = [[f"x{n}", *(written * 4)[:4]] for n, (written, _) in enumerate(RESPELT)]
     same_as_in_process(saved(tmp_path, as_text(zip(*columns, strict=True))), spark)
 
 
 def test_large_gzip_goes_to_spark_if_its_name_shows_it(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "LARGE_BYTES", 0)
+    monkeypatch.setattr(listing, "LARGE_BYTES", 0)
     same_as_in_process(saved(tmp_path, SAME_CELLS["gzip"](ACCENTED), "t.csv.gz"), spark)
 
 
 def test_large_text_and_json_in_folders(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "LARGE_BYTES", 0)
+    monkeypatch.setattr(listing, "LARGE_BYTES", 0)
     for n in (1, 2):
         saved(tmp_path, f'a.b, c\n#{n},"\xa0x "\n,\n  \n"",C:\\y\n', f"text/k=0{n}/p.csv")
         saved(tmp_path, f'{{"a": {n}, "b": "2024-01-01"}}\n', f"json/k={n}/p.json")
@@ -129,8 +129,8 @@ def test_large_text_and_json_in_folders(spark, tmp_path, monkeypatch):
 def test_a_bad_row_after_the_sample_is_refused_on_spark(spark, tmp_path, monkeypatch, row, words):
     from carspark.engines.guard import refusal_in
 
-    monkeypatch.setattr(files, "LARGE_BYTES", 0)
-    monkeypatch.setattr(opening, "SAMPLE_BYTES", 12)
+    monkeypatch.setattr(listing, "LARGE_BYTES", 0)
+    monkeypatch.setattr("carspark.tables.text.on_spark.SAMPLE_BYTES", 12)
     path = saved(tmp_path, b"a,b\nx,1\ny,2\n" + row, "it's.csv")
     source = opened(path, spark, where="b > 0")
     with pytest.raises(Exception, match=words) as failure:

@@ -8,7 +8,7 @@ from pyarrow import orc, parquet
 from table_makers import cells, names, opened, saved
 
 from carspark.errors import InputError
-from carspark.tables.files import listing as files
+from carspark.tables.files import listing
 from carspark.tables.locations import filesystem, without_credentials
 from carspark.tables.stored import BATCH_ROWS
 
@@ -60,7 +60,7 @@ def test_formats(tmp_path, name):
 
 
 def test_large_json_is_streamed(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "LARGE_BYTES", 0)
+    monkeypatch.setattr(listing, "LARGE_BYTES", 0)
     monkeypatch.setattr("carspark.tables.files.jsonlines._BLOCK_BYTES", 10)
     check(opened(saved(tmp_path, LINES, "t.jsonl")))
 

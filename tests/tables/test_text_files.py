@@ -20,16 +20,15 @@ from table_makers import (
 
 from carspark.errors import InputError
 from carspark.limits import MAX_CELL_BYTES
-from carspark.tables.files import listing as files
-from carspark.tables.text import reader as text
-from carspark.tables.text import records
+from carspark.tables.files import listing
+from carspark.tables.text import reader, records
 
 
 @pytest.fixture(params=["loaded", "streamed"])
 def read(request, tmp_path, monkeypatch):
     """Opens content as a file, both as small files are read and as large ones are."""
     if request.param == "streamed":
-        monkeypatch.setattr(files, "LARGE_BYTES", 0)
+        monkeypatch.setattr(listing, "LARGE_BYTES", 0)
     return lambda content, **options: opened(saved(tmp_path, content), **options)
 
 
@@ -206,8 +205,8 @@ def test_bad_files_are_refused_by_name(read, content, words):
 
 
 def test_the_rows_after_the_sample(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "LARGE_BYTES", 0)
-    monkeypatch.setattr(text, "SAMPLE_BYTES", 203)
+    monkeypatch.setattr(listing, "LARGE_BYTES", 0)
+    monkeypatch.setattr(reader, "SAMPLE_BYTES", 203)
     monkeypatch.setattr(records, "_BLOCK_BYTES", 256)
     start = "x;n;note\n" + '1,5;7;"two\nlines"\n;;\n' * 100
     source = opened(saved(tmp_path, start + "  \n2,5;1.000,5;z\n"))

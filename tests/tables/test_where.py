@@ -6,7 +6,7 @@ import pytest
 from table_makers import cells, opened, saved
 
 from carspark.errors import InputError
-from carspark.tables.files import listing as files
+from carspark.tables.files import listing
 from carspark.tables.frames.spark import spark_frame
 from carspark.tables.source import SparkSource
 
@@ -107,7 +107,7 @@ def test_spark_gives_the_same_answers_on_typed_columns(spark):
 
 @pytest.mark.spark
 def test_spark_gives_the_same_answers_on_text_files(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "LARGE_BYTES", 0)
+    monkeypatch.setattr(listing, "LARGE_BYTES", 0)
     for where, rows in ON_TEXT.items():
         source = opened(saved(tmp_path, TEXT), spark, where=where)
         assert isinstance(source, SparkSource)
@@ -147,3 +147,40 @@ def test_refusals(where, words):
 def test_a_cell_that_is_almost_a_number_is_not_passed_over(tmp_path):
     with pytest.raises(InputError, match="n holds '12 kg', which is not a number"):
         kept(opened(saved(tmp_path, "id,n\n0,5\n1,12 kg\n"), where="n > 1"))
+
+
+ODD = pa.table(
+    {
+        "id": [0, 1, 2],
+        "a${x}": ["${x}", "C:\\it's", ""],
+        "home": [{"b${y}": n} for n in range(3)],
+        # The clocks of Los Angeles went back between the first two.
+        "at": pa.array([1730622600, 1730626200, 1704067200], pa.timestamp("s", "UTC")),
+    }
+)
+ON_ODD = {
+    "`a${x}` = '${x}' OR home.`b${y}` = 2": [0, 2],
+    r"`a${x}` = 'C:\\it\'s'": [1],
+    r"""`a${x}` RLIKE '^\\w:' AND `a${x}` <> "" """: [1],
+    "at >= '2024-11-03 09:00' OR at = DATE '2024-01-01'": [1, 2],
+    "at BETWEEN TIMESTAMP '2024-11-03 08:00:00' AND '2024-11-03 09:00'": [0],
+    "year(at) = 2024 AND coalesce(at, at) <> TIMESTAMP '2024-11-03 08:30:00'": [1, 2],
+}
+
+
+@pytest.mark.parametrize("escaped", ["false", "true"])
+@pytest.mark.spark
+def test_no_setting_of_the_session_changes_the_rows(spark, escaped):
+    frame = spark_frame(ODD, spark)
+    settings = {"spark.sql.parser.escapedStringLiterals": escaped, "x": "other"}
+    for key, value in settings.items():
+        spark.conf.set(key, value)
+    try:
+        for where, rows in ON_ODD.items():
+            source = opened(frame, where=where)
+            assert source.frame.columns == ODD.column_names
+            assert kept(source) == kept(opened(ODD, where=where)) == rows, where
+        assert cells(opened(frame), ["a${x}", "home.b${y}"])[0] == ["${x}", 0]
+    finally:
+        for key in settings:
+            spark.conf.unset(key)

@@ -1,5 +1,6 @@
 """ORC and Delta, read in this process."""
 
+import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -22,7 +23,20 @@ FOOTER_THREADS = 8
 def open_orc(table: Partitioned, name: str) -> Stored:
     """ORC files as one table. Only their footers are read now."""
     with ThreadPoolExecutor(FOOTER_THREADS) as pool:
-        return table.joined(list(pool.map(_open_orc, table.files)), name)
+        return without_pandas_indexes(table.joined(list(pool.map(_open_orc, table.files)), name))
+
+
+def pandas_indexes(names: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The columns in which pandas stored an unnamed index, and the warnings for dropping them."""
+    found = [name for name in names if re.fullmatch(r"__index_level_\d+__", name)]
+    return found, [f"Left out the column {name}, which is pandas' row index." for name in found]
+
+
+def without_pandas_indexes(stored: Stored) -> Stored:
+    """A table without the columns in which pandas stored an unnamed index."""
+    indexes, warnings = pandas_indexes(stored.schema.names)
+    schema = pa.schema([field for field in stored.schema if field.name not in indexes])
+    return Stored(schema, stored.pieces, [*stored.warnings, *warnings])
 
 
 def batch_rows(columns: Sequence[str]) -> int:

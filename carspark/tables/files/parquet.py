@@ -1,6 +1,5 @@
 """Parquet files, read with pyarrow: in this process, or in Spark's tasks."""
 
-import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,7 +8,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from carspark.tables.files.columnar import FOOTER_THREADS, batch_rows, declared
+from carspark.tables.files.columnar import (
+    FOOTER_THREADS,
+    batch_rows,
+    declared,
+    without_pandas_indexes,
+)
 from carspark.tables.files.listing import File
 from carspark.tables.files.partitions import Partitioned
 from carspark.tables.stored import BATCH_ROWS, Piece, Stored, reading
@@ -31,14 +35,7 @@ def open_parquet(table: Partitioned, name: str, *, for_tasks: bool = False) -> S
         sizes = [rows for _, piece_rows in opened for rows in piece_rows]
         wanted = min(max(sum(sizes) // _FEWEST_TASKS, BATCH_ROWS), _TASK_ROWS)
         pieces = [partial(_in_turn, pieces[run]) for run in _runs(sizes, wanted)]
-    indexes, warnings = pandas_indexes(joined.schema.names)
-    return Stored(pa.schema([f for f in joined.schema if f.name not in indexes]), pieces, warnings)
-
-
-def pandas_indexes(names: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The columns in which pandas stored an unnamed index, and the warnings for dropping them."""
-    found = [name for name in names if re.fullmatch(r"__index_level_\d+__", name)]
-    return found, [f"Left out the column {name}, which is pandas' row index." for name in found]
+    return without_pandas_indexes(Stored(joined.schema, pieces))
 
 
 def _runs(sizes: Sequence[int], wanted: int) -> Iterator[slice]:

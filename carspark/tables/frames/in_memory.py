@@ -1,11 +1,18 @@
-"""Tables in memory: Arrow, pandas and Polars."""
+"""Tables in memory: Arrow, pandas, Polars, NumPy and SciPy."""
 
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from carspark.errors import InputError
+from carspark.tables.fields import leaves
+from carspark.tables.frames.columns import column_name, count_codes, from_numpy, from_series
+from carspark.tables.frames.sparse import from_matrix, gather_sparse
+from carspark.tables.stored import Stored, held
 
 
 def comes_from(data: object, library: str) -> bool:
@@ -13,67 +20,77 @@ def comes_from(data: object, library: str) -> bool:
     return any(f"{kind.__module__}.".startswith(f"{library}.") for kind in type(data).__mro__)
 
 
-def to_arrow(data: Any) -> tuple[str, pa.Table]:
-    """What to call `data`, and its rows."""
+def open_in_memory(data: Any, needed: Collection[str]) -> tuple[str, Stored]:
+    """What to call `data`, and its rows. Sparse data keeps the `needed` columns apart."""
+    warnings: list[str] = []
     if comes_from(data, "pandas") and hasattr(data, "columns"):
-        return "the pandas frame", _plain_table(_from_pandas(data))
-    if comes_from(data, "polars") and hasattr(type(data), "lazy"):
-        frame = data.collect() if hasattr(data, "collect") else data
-        return "the Polars frame", _plain_table(frame.to_arrow())
-    if isinstance(data, pa.Table):
-        table = data
-    elif isinstance(data, pa.RecordBatch):
-        table = pa.Table.from_batches([data])
-    elif isinstance(data, pa.RecordBatchReader):
-        table = data.read_all()  # a stream can be read only once, and the job makes two passes
-    elif comes_from(data, "pyarrow") and hasattr(data, "to_table"):
-        table = data.to_table()
-    elif hasattr(data, "__arrow_c_stream__") and hasattr(data, "columns"):
-        table = pa.table(data)
+        name, (table, warnings) = "the pandas frame", _from_pandas(data, needed)
+    elif comes_from(data, "polars") and hasattr(type(data), "lazy"):
+        name, table = "the Polars frame", data.lazy().collect().to_arrow()
+    elif comes_from(data, "scipy.sparse"):
+        name, (table, warnings) = "the sparse matrix", from_matrix(data, needed)
+    elif isinstance(data, np.ndarray):
+        name, table = "the NumPy array", _from_array(data)
     else:
-        raise InputError(
-            "data must be a path, a Spark, pandas or Polars frame or an Arrow table, "
-            f"not {type(data).__name__}."
-        )
-    return "the Arrow table", _plain_table(table)
+        # In Arrow a dictionary is a way to store values, and does not declare categories.
+        return "the Arrow table", _checked("the Arrow table", _from_arrow(data), [])
+    stored = _checked(name, table, warnings)
+    categoricals = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+    counts = {column: count_codes(_plain(table[column])) for column in categoricals}
+    return name, replace(stored, codes={column: n for column, n in counts.items() if n})
 
 
-def _from_pandas(frame: Any) -> pa.Table:
-    names = [_name(name) for name in frame.columns]
-    columns = [column for _, column in frame.items()]
+def _checked(name: str, table: pa.Table, warnings: list[str]) -> Stored:
+    leaves(table.schema, name)  # refuses repeated names
+    return held(plain_table(table), warnings)
+
+
+def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    return column.cast(plain_type(column.type))
+
+
+def _from_arrow(data: Any) -> pa.Table:
+    if isinstance(data, pa.Table):
+        return data
+    if isinstance(data, pa.RecordBatch):
+        return pa.Table.from_batches([data])
+    if isinstance(data, pa.RecordBatchReader):
+        return data.read_all()  # a stream can be read only once, and the job makes two passes
+    if comes_from(data, "pyarrow") and hasattr(data, "to_table"):
+        return data.to_table()
+    if hasattr(data, "__arrow_c_stream__") and hasattr(data, "columns"):
+        return pa.table(data)
+    raise InputError(
+        "data must be a path, a Spark, pandas or Polars frame, an Arrow table, a NumPy array or a "
+        f"SciPy sparse matrix, not {type(data).__name__}."
+    )
+
+
+def _from_pandas(frame: Any, needed: Collection[str]) -> tuple[pa.Table, list[str]]:
+    columns = [(column_name(name), column) for name, column in frame.items()]
     for level, name in reversed(list(enumerate(frame.index.names))):
-        if name is not None and _name(name) not in names:
-            names.insert(0, _name(name))
-            columns.insert(0, frame.index.get_level_values(level).to_series())
-    return pa.Table.from_arrays([_from_series(column) for column in columns], names)
+        if name is not None and all(column_name(name) != taken for taken, _ in columns):
+            columns.insert(0, (column_name(name), frame.index.get_level_values(level).to_series()))
+    columns, warnings = gather_sparse(columns, needed)
+    arrays = [c if isinstance(c, pa.ChunkedArray) else from_series(c) for _, c in columns]
+    return pa.Table.from_arrays(arrays, [name for name, _ in columns]), warnings
 
 
-def _name(name: object) -> str:
-    if isinstance(name, tuple):
-        return ".".join(str(level) for level in name if level != "")
-    return str(name)
+def _from_array(array: Any) -> pa.Table:
+    """The columns of a matrix are named 0, 1 and so on; those of records keep their names."""
+    if array.ndim != (1 if array.dtype.names else 2):
+        raise InputError(
+            f"A NumPy array must have rows and columns, or be of records, but its shape is "
+            f"{array.shape}. For one column, pass array.reshape(-1, 1)."
+        )
+    array = np.asarray(array) if isinstance(array, np.matrix) else array
+    names: Iterable[Any] = array.dtype.names or range(array.shape[1])
+    columns = {str(n): array[n] if array.dtype.names else array[:, n] for n in names}
+    return pa.table({name: from_numpy(values) for name, values in columns.items()})
 
 
-def _from_series(series: Any) -> Any:
-    kind = series.dtype.name
-    if kind == "category":
-        codes = series.cat.codes.to_numpy()
-        categories = _from_series(series.cat.categories.to_series())
-        if isinstance(categories, pa.ChunkedArray):
-            categories = categories.combine_chunks()
-        return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), categories)
-    if kind.startswith("Sparse"):
-        return _from_series(series.sparse.to_dense())
-    if not kind.startswith(("interval", "period")):
-        try:
-            return pa.array(series, from_pandas=True)
-        except (pa.ArrowException, TypeError, OverflowError):
-            pass  # values of several types: they are read as text, as they would be from a file
-    cells = zip(series, series.isna(), strict=True)
-    return pa.array([None if missing else str(cell) for cell, missing in cells], pa.string())
-
-
-def _plain_table(table: pa.Table) -> pa.Table:
+def plain_table(table: pa.Table) -> pa.Table:
+    """`table` without run-end encodings and string views."""
     for index, field in enumerate(table.schema):
         column = None
         if pa.types.is_run_end_encoded(field.type):

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from carspark.meaning.notations import Notations, respelt_sql
 from carspark.tables.fields import leaves
 from carspark.tables.source import Field, Source, SparkSource
+from carspark.tables.stored import respelt_source
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -28,15 +31,33 @@ def select(source: SparkSource, fields: Sequence[Field]) -> DataFrame:
     # Columns go by position, since Spark cannot tell "age" from "Age".
     aliases = {name: f"_{index}" for index, name in enumerate(source.frame.columns)}
     renamed = [Field(f.name, (aliases[f.path[0]], *f.path[1:]), f.type) for f in fields]
-    return source.frame.toDF(*aliases.values()).selectExpr(
-        *(f"{field.sql} AS c{index}" for index, field in enumerate(renamed))
+    # Not as SQL, in which Spark would expand ${x} in the name of a struct's field.
+    chosen = source.frame.toDF(*aliases.values()).select(*(field.sql for field in renamed))
+    return chosen.toDF(*(f"c{index}" for index in range(len(fields))))
+
+
+def respelt_frame(source: SparkSource, notations: Notations) -> SparkSource:
+    """`source` with a frame that respells these columns, which it must not respell already."""
+    if not notations:
+        return source
+    names = source.frame.columns
+    aliases = [f"_{index}" for index in range(len(names))]
+    cells = [
+        respelt_sql(a, notations.get(name, {})) for a, name in zip(aliases, names, strict=True)
+    ]
+    return replace(
+        source,
+        frame=source.frame.toDF(*aliases).selectExpr(*cells).toDF(*names),
+        before_respelling=source.written,
+        notations={**source.notations, **notations},
+        files=source.files and respelt_source(source.files, notations),
     )
 
 
 def to_frame(source: Source, spark: SparkSession) -> DataFrame:
-    """The whole table as a Spark frame. A local source passes through this process's memory."""
+    """The table as it is written, as a Spark frame. A local source passes through memory."""
     if isinstance(source, SparkSource):
-        return source.frame
+        return source.written
     return spark_frame(source.whole().read_all(), spark)
 
 

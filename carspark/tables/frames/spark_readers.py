@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from carspark.errors import InputError
+from carspark.meaning.notations import Notations
 from carspark.tables.files.listing import Listing, format_of
-from carspark.tables.frames.spark import spark_source
+from carspark.tables.frames.spark import respelt_frame, spark_source
 from carspark.tables.locations import filesystem, scheme, scrubbed, without_credentials
 from carspark.tables.source import SparkSource
 
@@ -50,20 +52,27 @@ def asking_spark(uri: str, settings: Mapping[str, str] | None = None) -> Iterato
 
 
 def filtered(
-    name: str, frame: DataFrame, where: str | None, warnings: Sequence[str] = ()
+    name: str,
+    frame: DataFrame,
+    where: str | None,
+    warnings: Sequence[str] = (),
+    notations: Notations | None = None,
 ) -> SparkSource:
-    """The rows of `frame` that pass `where`."""
+    """The rows of `frame` that pass `where`. Only the frame of a text file has `notations`."""
     if frame.isStreaming:
         raise InputError(f"Cannot mine {name}: it is a stream. Read it with spark.read instead.")
+    source = spark_source(name, frame, warnings)
     if where is not None:
+        from carspark.tables.where.on_spark import passing_rows
+
         try:
             with asking_spark(name):
-                frame = frame.where(where)
-                frame.isLocal()  # makes Spark Connect check the condition now
+                source = replace(source, frame=passing_rows(frame, where, source.fields, notations))
+                source.frame.isLocal()  # makes Spark Connect check the condition now
         except SparkRefusal as error:
             reason = str(error).partition(f"{name}: ")[2]
             raise InputError(f"Spark cannot apply where, {where!r}: {reason}") from None
-    return spark_source(name, frame, warnings)
+    return respelt_frame(source, notations or {})
 
 
 def spark_address(uri: str, spark: SparkSession) -> str | None:

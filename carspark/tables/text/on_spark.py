@@ -6,16 +6,18 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
-import pyarrow as pa
-
+from carspark.errors import InputError
 from carspark.limits import MAX_CELL_BYTES
-from carspark.tables.fields import leaves
-from carspark.tables.frames.spark_readers import asking_spark, filtered
+from carspark.meaning.notations import Notations
+from carspark.meaning.quoting import backticked
+from carspark.tables.files.listing import Listing
+from carspark.tables.frames.spark_readers import SparkRefusal, asking_spark, filtered
 from carspark.tables.locations import without_credentials
+from carspark.tables.options import ReadOptions
 from carspark.tables.source import SparkSource
-from carspark.tables.text.reader import SAMPLE_BYTES, Layout
+from carspark.tables.text.reader import SAMPLE_BYTES, TextSample, sample_text
 from carspark.tables.text.records import BLANKS
-from carspark.tables.where.coercion import refusal_sql
+from carspark.tables.where.coercion import REFUSAL_MARK
 
 if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame, SparkSession
@@ -24,7 +26,43 @@ _SAMPLE_LINES = 20_000
 _RAGGED = "_carspark_ragged"
 
 
-def head_by_spark(spark: SparkSession, uri: str) -> bytes:
+def open_listed_text(
+    spark: SparkSession,
+    uri: str,
+    listing: Listing,
+    paths: Sequence[str],
+    settings: Mapping[str, str],
+    options: ReadOptions,
+    known: Notations,
+) -> SparkSource:
+    """Text files that this process can sample, and that Spark finds at `paths`."""
+    name, first = without_credentials(uri), listing.files[0]
+    options.check_for(listing.format)
+    sample = sample_text(first.head(SAMPLE_BYTES), first.name, options, known)
+    if not (_suits_spark(sample, several=len(listing.files) > 1) and first.spark_can_unpack()):
+        raise SparkRefusal(f"{name} is not plain enough for Spark's CSV reader.")
+    frame = _load(spark, uri, paths, settings, sample, list(first.partition))
+    warnings = [*listing.warnings, *sample.warnings]
+    return filtered(name, frame, options.where, warnings, sample.notations)
+
+
+def open_unlisted_text(
+    spark: SparkSession, uri: str, options: ReadOptions, known: Notations
+) -> SparkSource:
+    """Text files that only Spark can reach."""
+    name = without_credentials(uri)
+    options.check_for("csv")
+    sample = sample_text(_head(spark, uri), name, options, known)
+    if not _suits_spark(sample, several=False):
+        raise InputError(
+            f"Only Spark can reach {name}, and it is not plain UTF-8 with one line a row. "
+            "Copy it to where the driver can read it, or describe it with --reader-options."
+        )
+    frame = _load(spark, uri, [uri], {}, sample, [])
+    return filtered(name, frame, options.where, sample.warnings, sample.notations)
+
+
+def _head(spark: SparkSession, uri: str) -> bytes:
     """The start of a text file that only Spark can reach."""
     with asking_spark(uri):
         first = min(spark.read.text(uri).inputFiles(), default=uri)
@@ -32,9 +70,9 @@ def head_by_spark(spark: SparkSession, uri: str) -> bytes:
         return b"".join(bytes(row[0]) + b"\n" for row in lines.head(_SAMPLE_LINES))[:SAMPLE_BYTES]
 
 
-def suits_spark(layout: Layout, *, several: bool) -> bool:
+def _suits_spark(sample: TextSample, *, several: bool) -> bool:
     """Whether Spark's reader gives the same cells as ours."""
-    dialect = layout.dialect
+    dialect = sample.dialect
     distinct = len({name.casefold() for name in dialect.names}) == len(dialect.names)
     # Spark checks each file's header against the names, which made-up names would fail.
     checkable = not several or not dialect.unnamed
@@ -42,18 +80,18 @@ def suits_spark(layout: Layout, *, several: bool) -> bool:
     return is_readable and distinct and checkable
 
 
-def load_text(
+def _load(
     spark: SparkSession,
     uri: str,
     paths: Sequence[str],
     settings: Mapping[str, str],
-    layout: Layout,
+    sample: TextSample,
     keys: Sequence[str],
 ) -> DataFrame:
     """Text files as trimmed strings, followed by the partition columns `keys`."""
     from pyspark.sql.types import StringType, StructField, StructType
 
-    dialect = layout.dialect
+    dialect = sample.dialect
     names = dict.fromkeys([*dialect.names, _RAGGED, *keys])
     reader = spark.read.schema(StructType([StructField(name, StringType()) for name in names]))
     reader = reader.options(
@@ -69,56 +107,36 @@ def load_text(
     with asking_spark(uri):
         frame = reader.format("csv").load(list(paths))
         partitions = [name for name in frame.columns if name not in (*dialect.names, _RAGGED)]
-    return frame.where(_is_row(layout, without_credentials(uri))).select(
-        *(_plain(name, layout).alias(name) for name in layout.columns),
+    return frame.where(_is_row(sample, without_credentials(uri))).select(
+        *(_trimmed(name).alias(name) for name in sample.columns),
         *(_cell(name).cast("string") for name in partitions),
     )
-
-
-def text_source(
-    name: str, frame: DataFrame, where: str | None, warnings: Sequence[str]
-) -> SparkSource:
-    """The rows of a frame of strings that pass `where`, read as it is in-process."""
-    if where is not None:
-        from carspark.tables.where.condition import Condition
-
-        schema = pa.schema([(column, pa.string()) for column in frame.columns])
-        where = Condition(where, leaves(schema, name)).spark_sql()
-    return filtered(name, frame, where, warnings)
 
 
 def _cell(name: str) -> Column:
     from pyspark.sql import functions as F
 
-    return F.col("`" + name.replace("`", "``") + "`")
+    return F.col(backticked([name]))
 
 
-def _plain(name: str, layout: Layout) -> Column:
+def _trimmed(name: str) -> Column:
     from pyspark.sql import functions as F
 
-    text = F.nullif(F.btrim(_cell(name), F.lit(BLANKS)), F.lit(""))
-    for fits, steps in layout.rewrites[name]:
-        new = text
-        for pattern, replacement in steps:
-            new = F.regexp_replace(new, pattern, replacement.replace("\\", "$"))
-        text = F.when(text.rlike(fits), new).otherwise(text)
-    return text
+    return F.nullif(F.btrim(_cell(name), F.lit(BLANKS)), F.lit(""))
 
 
-def _is_row(layout: Layout, name: str) -> Column:
+def _is_row(sample: TextSample, name: str) -> Column:
     """False for a blank row, and an error for a bad one."""
     from pyspark.sql import functions as F
 
     # Naming every cell makes Spark parse whole rows, and so notice ragged ones.
-    cells = [_cell(column) for column in layout.dialect.names]
+    cells = [_cell(column) for column in sample.dialect.names]
     joined = F.concat_ws("", *cells)
 
     def refusal(reason: str) -> Column:
-        quoted = f"{name} {reason}: ".replace("\\", "\\\\").replace("'", "\\'")
-        row = ", ".join(
-            "`" + column.replace("`", "``") + "`" for column in layout.dialect.names[:8]
-        )
-        return F.expr(refusal_sql(f"concat('{quoted}', left(concat_ws(', ', {row}), 60))"))
+        start = F.substring(F.concat_ws(", ", *cells[:8]), 1, 60)
+        as_json = F.to_json(F.array(F.concat(F.lit(f"{name} {reason}: "), start)))
+        return F.raise_error(F.concat(F.lit(REFUSAL_MARK), F.substr(as_json, F.lit(2))))
 
     longest = F.array_max(F.array(*map(F.octet_length, cells)))
     ragged = "has a ragged row or a quoted line break. Mend it, or pass --lenient. It starts"
@@ -127,6 +145,6 @@ def _is_row(layout: Layout, name: str) -> Column:
     checks = F.when(F.btrim(joined, F.lit(BLANKS)) == "", False)
     checks = checks.when(F.col(_RAGGED).isNotNull(), refusal(ragged))
     checks = checks.when(longest > MAX_CELL_BYTES, refusal(too_long))
-    if layout.guessed_encoding:
+    if sample.guessed_encoding:
         checks = checks.when(joined.contains("\ufffd"), refusal(garbled))
     return checks.otherwise(True)

@@ -1,69 +1,54 @@
 """CSV and its kin as tables of strings. Only the dialect is settled here, never a type."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import pyarrow as pa
 
 from carspark.errors import InputError
+from carspark.meaning.notations import Notations
 from carspark.tables.files.listing import File, is_large
 from carspark.tables.files.partitions import Partitioned, completed
 from carspark.tables.options import ReadOptions
 from carspark.tables.stored import Stored, held, reading
-from carspark.tables.text.dates import choose_dates
-from carspark.tables.text.decimals import choose_notations, choose_units
 from carspark.tables.text.decoding import decode
 from carspark.tables.text.dialect import sniff
+from carspark.tables.text.guessing import guess_notations
 from carspark.tables.text.records import Dialect, read_rows
-from carspark.tables.text.rewrites import Rewrite, rewritten, with_digits
 
 SAMPLE_BYTES = 4 << 20
 _MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextSample:
     """What the start of a large file says of all the rest."""
 
     dialect: Dialect
     columns: Sequence[str]  # those of the dialect's names that are kept
-    rewrites: Mapping[str, Sequence[Rewrite]]
+    notations: Notations
     guessed_encoding: bool
     warnings: Sequence[str]
 
 
-def open_text(table: Partitioned, name: str, options: ReadOptions) -> Stored:
-    """Text files with the same columns, as one table."""
-    return (_streamed if is_large(table.files) else _loaded)(table, name, options)
+def open_text(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
+    """Text files with the same columns, as one table. `known` settles ambiguous notations."""
+    return (_streamed if is_large(table.files) else _loaded)(table, name, options, known)
 
 
-def sample_layout(start: bytes, name: str, options: ReadOptions) -> Layout:
-    """The layout of a file, from its first `SAMPLE_BYTES`."""
+def sample_text(start: bytes, name: str, options: ReadOptions, known: Notations) -> TextSample:
+    """How to read a file, from its first `SAMPLE_BYTES`."""
     text, encoding, warnings = decode(start, name, options.encoding, whole=False)
+    if len(start) >= SAMPLE_BYTES and "\n" not in text and "\r" not in text:
+        raise InputError(f"{name} is no table: its first {len(start):,} bytes hold no line end.")
     dialect, notes = sniff(text, name, encoding, options)
     if len(start) >= SAMPLE_BYTES:
         text = _whole_rows(text)
     rows = _parse(text, name, dialect, warnings)
-    rewrites, doubts = _choose_rewrites(rows, name, dialect, options, whole=False)
+    notations, doubts = guess_notations(rows, name, dialect.delimiter, options, known, whole=False)
     guessed = options.encoding is None and "\ufffd" not in text
-    return Layout(dialect, rows.column_names, rewrites, guessed, [*warnings, *notes, *doubts])
-
-
-def _choose_rewrites(
-    rows: pa.Table, name: str, dialect: Dialect, options: ReadOptions, *, whole: bool
-) -> tuple[dict[str, list[Rewrite]], list[str]]:
-    """What makes each column's numbers and dates plain, and warnings."""
-    cells = {heading: with_digits(rows[heading]) for heading in rows.column_names}
-    dates, undated = choose_dates(cells, name, options.dates)
-    units = choose_units(cells)
-    cells |= {heading: rewritten(cells[heading], [unit]) for heading, unit in units.items()}
-    numbers, doubts = choose_notations(cells, name, dialect.delimiter, options.decimal, whole=whole)
-    rewrites = {
-        heading: [chosen[heading] for chosen in (dates, units, numbers) if heading in chosen]
-        for heading in rows.column_names
-    }
-    return rewrites, [*undated, *doubts]
+    return TextSample(dialect, rows.column_names, notations, guessed, [*warnings, *notes, *doubts])
 
 
 def _whole_rows(text: str) -> str:
@@ -91,7 +76,7 @@ def _strings(names: Iterable[str]) -> pa.Schema:
     return pa.schema([(name, pa.string()) for name in names])
 
 
-def _loaded(table: Partitioned, name: str, options: ReadOptions) -> Stored:
+def _loaded(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
     parsed: list[pa.Table] = []
     warnings: list[str] = []
     for index, file in enumerate(table.files):
@@ -116,37 +101,32 @@ def _loaded(table: Partitioned, name: str, options: ReadOptions) -> Stored:
 
     rows = pa.concat_tables(parsed)
     own = rows.drop_columns(table.keys.column_names)
-    rewrites, doubts = _choose_rewrites(own, name, dialect, options, whole=True)
-    columns = [rewritten(rows[heading], rewrites.get(heading, ())) for heading in rows.column_names]
-    return held(pa.table(columns, rows.column_names), [*warnings[:_MOST_WARNINGS], *doubts])
+    notations, doubts = guess_notations(own, name, dialect.delimiter, options, known, whole=True)
+    return replace(held(rows, [*warnings[:_MOST_WARNINGS], *doubts]), notations=notations)
 
 
-def _streamed(table: Partitioned, name: str, options: ReadOptions) -> Stored:
+def _streamed(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
     first = table.files[0]
-    layout = sample_layout(first.head(SAMPLE_BYTES), first.name, options)
+    sample = sample_text(first.head(SAMPLE_BYTES), first.name, options, known)
 
     def read(file: File, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
-        dialect = layout.dialect
+        dialect = sample.dialect
         if file is not first:
             start = file.head(SAMPLE_BYTES)
             text, encoding, _ = decode(start, file.name, options.encoding, whole=False)
             if not text.strip():
                 return
             dialect, _ = sniff(text, file.name, encoding, options)
-            _check_columns(dialect.names[dialect.has_index :], layout.columns, file)
+            _check_columns(dialect.names[dialect.has_index :], sample.columns, file)
         with reading(file.name):
-            for batch in read_rows(file.open, file.name, dialect, []):
-                arrays = [
-                    rewritten(batch[heading], layout.rewrites[heading]) for heading in columns
-                ]
-                yield pa.RecordBatch.from_arrays(arrays, list(columns)) if columns else batch
+            yield from read_rows(file.open, file.name, dialect, [])
 
-    schema = table.schema([_strings(layout.columns)], name)
+    schema = table.schema([_strings(sample.columns)], name)
     pieces = [
         completed(partial(read, file), schema, table.constants(index))
         for index, file in enumerate(table.files)
     ]
-    return Stored(schema, pieces, layout.warnings)
+    return Stored(schema, pieces, sample.warnings, sample.notations)
 
 
 def _check_columns(found: Sequence[str], expected: Sequence[str], file: File) -> None:

@@ -10,6 +10,8 @@ from carspark.errors import InputError
 
 Values = Any  # an Arrow array or scalar
 TIME = pa.timestamp("us")
+#: In the message of a failed job, this and then a JSON text are a refusal of the input.
+REFUSAL_MARK = "carspark refuses: "
 _DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _CLOCK = "([ T][0-9]{2}:[0-9]{2}(:[0-9]{2}([.][0-9]{1,6})?)?)?"
 
@@ -95,6 +97,17 @@ def from_text_sql(text: str, kind: pa.DataType) -> str:
     )
 
 
+def is_instant(kind: pa.DataType) -> bool:
+    """Whether this is the type of timestamp that Spark shows in the session's time zone."""
+    return bool(pa.types.is_timestamp(kind) and kind.tz)
+
+
+def wall_clock_sql(instant: str) -> str:
+    """Spark SQL for the wall clock in UTC at an instant."""
+    microsecond = "INTERVAL '0.000001' SECOND"
+    return f"(TIMESTAMP_NTZ '1970-01-01 00:00:00' + {microsecond} * unix_micros({instant}))"
+
+
 def refusal_sql(message: str) -> str:
     """Spark SQL that fails the job, in the form that the Spark engine turns into an InputError."""
-    return f"raise_error(concat('carspark refuses: ', substring(to_json(array({message})), 2)))"
+    return f"raise_error(concat('{REFUSAL_MARK}', substring(to_json(array({message})), 2)))"

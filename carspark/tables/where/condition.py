@@ -12,6 +12,7 @@ import sqlglot
 from sqlglot import exp
 
 from carspark.errors import InputError, suggest
+from carspark.meaning.notations import Notations, respelt, respelt_sql
 from carspark.tables.fields import leaves, values
 from carspark.tables.source import Field
 from carspark.tables.where.coercion import (
@@ -20,6 +21,8 @@ from carspark.tables.where.coercion import (
     common_type,
     from_text,
     from_text_sql,
+    is_instant,
+    wall_clock_sql,
     widened,
 )
 
@@ -54,8 +57,8 @@ _SUPPORTED = (
 class Condition:
     """A condition that has been checked against a table's fields."""
 
-    def __init__(self, text: str, fields: Sequence[Field]) -> None:
-        self._tree = _parse(text)
+    def __init__(self, text: str, fields: Sequence[Field], notations: Notations) -> None:
+        self._tree, self._notations = _parse(text), notations
         columns = {
             node.sql("spark"): _resolve(node, fields) for node in self._tree.find_all(exp.Column)
         }
@@ -68,20 +71,51 @@ class Condition:
 
     def mask(self, batch: pa.RecordBatch) -> pa.Array:
         """Which rows of a batch of whole columns pass."""
-        columns = {key: widened(values(batch, field)) for key, field in self._columns.items()}
+        columns = {
+            key: widened(respelt(values(batch, field), self._notations.get(field.name, {})))
+            for key, field in self._columns.items()
+        }
         passes = _Evaluation(columns).result(self._tree)
         if isinstance(passes, pa.Scalar):
             passes = pa.repeat(passes, batch.num_rows)
         return passes.fill_null(False)
 
     def spark_sql(self) -> str:
-        """The condition with its conversions spelt out, for Spark to apply to a text file."""
+        """The condition for Spark, with its conversions spelt out.
+
+        It keeps the rows that `mask` keeps, in any time zone of the session.
+        """
         tree = exp.Paren(this=self._tree.copy())
         pairs = list(zip(self._tree.walk(), tree.this.walk(), strict=True))
+        instants = self._compared_as_instants()
         for original, node in reversed(pairs):  # children before their parents
-            if (kind := self._conversions.get(id(original))) is not None:
-                node.replace(exp.Var(this=from_text_sql(node.sql("spark"), kind)))
+            sql = None
+            if original.key == "column" and (field := self._columns.get(original.sql("spark"))):
+                sql = respelt_sql(field.sql, self._notations.get(field.name, {}))
+                if is_instant(field.type) and id(original) not in instants:
+                    sql = wall_clock_sql(sql)
+            elif id(original) in instants:
+                value = _Evaluation({}).typed(original, TIME).value
+                sql = "NULL" if value is None else f"timestamp_micros({value})"
+            elif original.key in ("cast", "trycast") and original.to.this.name.startswith("TIMEST"):
+                sql = f"CAST({node.this.sql('spark')} AS TIMESTAMP_NTZ)"
+            if (kind := self._conversions.get(id(original))) and id(original) not in instants:
+                sql = from_text_sql(sql or node.sql("spark"), kind)
+            if sql is not None:
+                node.replace(exp.Var(this=sql))
         return tree.sql("spark")
+
+    def _compared_as_instants(self) -> set[int]:
+        """By id, the sides of comparisons of an instant with constants, which Spark pushes down."""
+        found = set()
+        for node in self._tree.walk():
+            if node.key in (*_COMPARISONS, "between", "in"):
+                sides = list(node.iter_expressions())
+                varying = [side for side in sides if side.find(exp.Column)]
+                field = self._columns.get(varying[0].sql("spark")) if len(varying) == 1 else None
+                if field and is_instant(field.type):
+                    found |= set(map(id, sides))
+        return found
 
 
 def may_pass(text: str, known: pa.RecordBatch) -> list[int]:
@@ -90,7 +124,7 @@ def may_pass(text: str, known: pa.RecordBatch) -> list[int]:
     possible = np.ones(known.num_rows, bool)
     for term in tree.flatten() if isinstance(tree, exp.And) else [tree]:
         try:
-            passes = Condition(term.sql("spark"), fields).mask(known)
+            passes = Condition(term.sql("spark"), fields, {}).mask(known)
         except InputError:
             continue  # the term needs other columns; if it is wrong, filtering the rows says so
         possible &= passes.to_numpy(zero_copy_only=False)
@@ -139,7 +173,7 @@ class _Evaluation:
 
     def result(self, tree: Node) -> Values:
         try:
-            return self._typed(tree, pa.bool_())
+            return self.typed(tree, pa.bool_())
         except (pa.ArrowException, OverflowError) as error:
             raise InputError(f"Cannot evaluate where, {tree.sql('spark')!r}: {error}.") from None
 
@@ -161,7 +195,7 @@ class _Evaluation:
             case "literal":
                 return pa.scalar(int(left) if left.isdecimal() else float(left))
             case "and" | "or":
-                terms = [self._typed(term, pa.bool_()) for term in node.flatten(unnest=False)]
+                terms = [self.typed(term, pa.bool_()) for term in node.flatten(unnest=False)]
                 return reduce(pc.and_kleene if node.key == "and" else pc.or_kleene, terms)
             case key if key in _COMPARISONS:
                 return _compare(_COMPARISONS[key], *self._alike(node, left, right))
@@ -181,12 +215,12 @@ class _Evaluation:
             case "is" if right.key == "null":
                 return pc.is_null(self._value(left))
             case "is" if right.key == "boolean":
-                return pc.coalesce(pc.equal(self._typed(left, pa.bool_()), right.this), False)
+                return pc.coalesce(pc.equal(self.typed(left, pa.bool_()), right.this), False)
             case "like" | "ilike" if right.is_string:
-                text = self._typed(left, pa.string())
+                text = self.typed(left, pa.string())
                 return pc.match_like(text, right.this, ignore_case=node.key == "ilike")
             case "regexplike" if right.is_string:
-                return pc.match_substring_regex(self._typed(left, pa.string()), right.this)
+                return pc.match_substring_regex(self.typed(left, pa.string()), right.this)
             case "coalesce":
                 return pc.coalesce(*self._alike(node, left, *node.expressions))
             case "neg" | "abs":
@@ -198,17 +232,17 @@ class _Evaluation:
                 return _divide(node.key, *self._numbers(left, right))
             case key if key in _UNARY:
                 kernel, kind = _UNARY[key]
-                result = pc.call_function(kernel, [self._typed(left, kind)])
+                result = pc.call_function(kernel, [self.typed(left, kind)])
                 return result.cast(pa.int64()) if key == "length" else result
             case "tsordstodate" if not node.args.get("format"):
-                return self._typed(left, pa.date32())
+                return self.typed(left, pa.date32())
             case "cast" | "trycast":
                 wanted = node.to.this.name
                 if kind := TIME if wanted.startswith("TIMESTAMP") else _CASTS.get(wanted):
-                    return self._typed(left, kind)
+                    return self.typed(left, kind)
         raise _unsupported(node)
 
-    def _typed(self, node: Node, kind: pa.DataType) -> Values:
+    def typed(self, node: Node, kind: pa.DataType) -> Values:
         return self._convert(node, self._value(node), kind)
 
     def _alike(self, parent: Node, *nodes: Node) -> list[Values]:
