@@ -96,14 +96,15 @@ class MiningJob:
         self, dataset: Dataset, support: int, options: MineOptions, budgets: Array | None = None
     ) -> Mined:
         with self.stages("mine"):
-            patterns = find_patterns(dataset, support, options, budgets)
+            patterns, length = find_patterns(dataset, support, options, budgets)
             tested = np.arange(patterns.tree.size)
             if options.overlap:
                 tested = representatives(patterns, options.overlap)
         with self.stages("test"):
             counts = class_counts(dataset.tidlists, patterns.tree, dataset.totals)
             counts = counts[tested] if options.overlap else counts
-            return Mined(dataset, patterns, tested, score_patterns(tested, counts, dataset.totals))
+            tests = score_patterns(tested, counts, dataset.totals)
+            return Mined(dataset, patterns, tested, tests, length)
 
     def _correct(self, mined: Mined, options: MineOptions) -> Verdict:
         if options.correction.startswith("permutation"):
@@ -116,7 +117,7 @@ class MiningJob:
 
     def _permute(self, mined: Mined, options: MineOptions, ceiling: float = 1.0) -> Verdict:
         p, n, alpha = np.exp(mined.tests.log_p), options.permutations, options.alpha
-        dataset, (tree, coverage, _), tested, _ = mined
+        dataset, (tree, coverage, _), tested, *_ = mined
         is_fdr = options.correction == "permutation-fdr"
         with self.stages("permute") as advance:
             grid = 10 ** p_grid(mined.tests.log_p)

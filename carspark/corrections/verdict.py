@@ -21,6 +21,7 @@ class Mined(NamedTuple):
     patterns: Patterns
     tested: Array  # the nodes that are tested
     tests: Tests
+    shortened_to: int | None = None  # the length to which the automatic support cut the patterns
 
 
 class Verdict(NamedTuple):

@@ -15,7 +15,7 @@ from carspark.options import MineOptions
 from carspark.patterns.counting import class_counts
 from carspark.patterns.tree import Tree
 from carspark.rows.dataset import Dataset
-from carspark.rows.support import lowest_support
+from carspark.rows.support import highest_useful_support
 
 _GIVEAWAY = 0.01  # of the errors that guessing the largest class makes
 _FEWEST_ROWS = 5  # to an item, on average
@@ -53,15 +53,24 @@ def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]
             f"With only {options.permutations:,} permutations, the false discovery rate can be "
             f"well above alpha. Use {math.ceil(5 / options.alpha):,} or more."
         )
-    support, rarest = mined.patterns.support, int(dataset.totals.min())
-    usual = lowest_support("auto", job.classes.totals)
-    if options.min_support == "auto" and support > max(rarest / 2, usual):
-        found.append(
-            f"min_support rose to {support:,} rows to limit the number of patterns, but the "
-            f"rarest class has only {rarest:,}, so its best rules may be missed. Try "
-            "max_length=3, or fewer columns."
+    return [*found, *(_about_automatic_support(mined) if options.min_support == "auto" else ())]
+
+
+def _about_automatic_support(mined: Mined) -> Iterator[str]:
+    support, totals = mined.patterns.support, mined.dataset.totals
+    useful = highest_useful_support(totals)
+    if mined.shortened_to:
+        yield (
+            f"Patterns are cut to max_length={mined.shortened_to}, so that min_support could stay "
+            f"at {support:,} rows for the sake of the rarest class. For longer ones, set a higher "
+            "min_support."
         )
-    return found
+    if useful and support > useful:
+        yield (
+            f"min_support rose to {support:,} rows to limit the number of patterns. That is over "
+            f"half of the rarest class, so its best rules may be missed. Try min_support={useful} "
+            "with max_length=2, or with fewer columns."
+        )
 
 
 def _about_one_hot(job: MiningJob, dataset: Dataset, options: MineOptions) -> Iterator[str]:

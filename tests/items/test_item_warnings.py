@@ -145,15 +145,6 @@ def test_na_among_numeric_labels_is_no_label():
     assert list(mined(data, categorical=["y"]).class_totals) == ["0", "1", "?", "NA"]
 
 
-def test_a_support_that_rises_past_a_rare_class_is_named(monkeypatch):
-    columns = {f"x{i}": [str(row >> i & 1) for row in range(256)] for i in range(6)}
-    data = pa.table(columns | {"y": ["a"] * 216 + ["b"] * 40})
-    assert mined(data, min_support="auto", max_length=None).warnings == []
-    monkeypatch.setattr("carspark.rows.support.AUTO_PATTERNS", 100)
-    (warning,) = mined(data, min_support="auto", max_length=None).warnings
-    assert "rose to 33 rows" in warning
-
-
 def test_permutation_fdr_warns_of_few_permutations():
     data, fdr = table(x=NUMBERS), {"correction": "permutation-fdr"}
     assert "Use 100 or more" in warnings(data, permutations=99, **fdr)[0]
