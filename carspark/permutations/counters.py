@@ -180,4 +180,4 @@ def _zeros(plan: PermutationPlan, branch: Branch) -> Array:
 
 def _writable(counters: Array) -> Array:
     # Numba would compile a kernel again for a read-only array.
-    return np.require(counters, np.uint64, "CAW")
+    return np.require(counters, np.uint64, ["C", "A", "W"])
