@@ -6,22 +6,29 @@ from typing import Any, TypeVar, cast
 import numba
 
 from carspark.compiled.cache import KernelCache
+from carspark.compiled.pipeline import OPTIONS, KernelCompiler, register_helper
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-# Kernels fill arrays that their callers allocate. So they run without Numba's reference counting
-# (`_nrt`), whose atomic operations would cost more than the work in the innermost loops.
-_FLAGS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    compiled = numba.njit(**_FLAGS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         compiled._cache = KernelCache(function)
     return cast(F, compiled)
 
 
 def inline(function: F) -> F:
-    """Compile a function into the kernels that call it."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
+    """Compile a function into the kernels that call it. Called from Python, it runs as Python.
+
+    It takes its arguments by position, and gets each signed integer as an int64.
+    """
+    register_helper(function, is_inlined=True)
+    return function
+
+
+def outline(function: F) -> F:
+    """As `inline`, but a kernel gets one copy, and calls it. For what is long, and seldom run."""
+    register_helper(function, is_inlined=False)
+    return function

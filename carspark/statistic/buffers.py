@@ -32,6 +32,10 @@ def build_buffers(n_rows: int, totals: Array, coverages: Array) -> Buffers:
 
 @kernel
 def _fill(n_rows: int, totals: Array, coverages: Array, scratch: Array, out: Buffers) -> int:
+    """Fill `out` until it is full, and return the slots filled.
+
+    totals is int64[classes], coverages int64[coverages], and scratch float64[2, buffer_size].
+    """
     for slot in range(len(out.lows)):
         total, coverage = totals[slot % len(totals)], coverages[slot // len(totals)]
         low, size = fill_buffer(n_rows, total, coverage, DEPTH, scratch[0], scratch[1])

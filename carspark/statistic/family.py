@@ -1,11 +1,11 @@
 """The family of tests that a set of patterns gives."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.statistic.fisher import log_p_values
+from carspark.statistic.fisher import cross_difference, log_p_values
 
 
 class Tests(NamedTuple):
@@ -26,7 +26,8 @@ class Tests(NamedTuple):
 
     def directions(self, totals: Array) -> Array:
         """1 where the class is more common under the pattern than overall, -1 where less, or 0."""
-        signs: Array = np.sign(self.counts * totals.sum() - self.coverage * totals[self.classes])
+        excess = _excess(self.counts, totals.sum(), self.coverage, totals[self.classes])
+        signs: Array = np.sign(excess).astype(np.int64, copy=False)
         return signs
 
 
@@ -39,13 +40,21 @@ def score_patterns(nodes: Array, counts: Array, totals: Array) -> Tests:
     n_rows, n_classes = int(totals.sum()), len(totals)
     if n_classes == 2:
         first, second = counts[:, 0], counts[:, 1]
-        coverage, is_second = first + second, second * totals[0] > first * totals[1]
+        coverage = first + second
+        is_second = _excess(first, n_rows, coverage, totals[0]) < 0
         log_p = log_p_values(n_rows, totals[0], coverage, first)
         favoured = np.where(is_second, second, first)
         return Tests(nodes, is_second.astype(np.int64), coverage, favoured, log_p)
     classes = np.tile(np.arange(n_classes), len(nodes))
     coverage = np.repeat(counts.sum(axis=1), n_classes)
     return score_rules(np.repeat(nodes, n_classes), classes, coverage, counts.ravel(), totals)
+
+
+def _excess(counts: Array, n_rows: int, coverage: Array, class_rows: Any) -> Any:
+    """n_rows times how far each count lies above what its margins lead one to expect."""
+    if n_rows < 1 << 31:
+        return counts * n_rows - coverage * class_rows
+    return cross_difference(counts, n_rows, coverage, class_rows)
 
 
 def score_rules(

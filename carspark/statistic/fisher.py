@@ -1,7 +1,8 @@
 """Fisher's exact test, two-sided, in natural logarithms.
 
 A table is `n` rows, `k` of them in the class, `m` covered by the pattern, and `x` both. Its p-value
-is the sum over all tables with these margins that are no more probable than it.
+is the sum over all tables with these margins that are no more probable than it. Counts may reach
+1e12, where the product of two outgrows 64 bits.
 """
 
 import math
@@ -10,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.compiled.kernel import inline, kernel
+from carspark.compiled.kernel import inline, kernel, outline
 
 #: Two p-values this close, as a ratio, are one value that was rounded in two ways.
 TIE = 1e-9
 _SUM_TO = 1e-17  # terms below this share of a sum cannot change it
 _DEEP = 1e-60  # the least probability, next to the mode's, in a buffer for observed tables
+# The longest buffer. At 1e12 rows, 3e6 counts are over 1e-8 times as probable as the mode.
+_LONGEST = 1 << 22
 _REMAINDERS = np.array(
     [0.0]
     + [
@@ -48,17 +51,32 @@ def best_log_p(rows: Any, class_count: Any, antecedent_count: Any) -> Array:
     return best
 
 
+@inline
+def cross_difference(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """a * b - c * d, of counts under 2**41 or arrays of them, rounded once to a float.
+
+    The products are taken in two parts, so that none overflows and the sign is exact.
+    """
+    high = a * (b >> 20) - c * (d >> 20)
+    low = a * (b & 0xFFFFF) - c * (d & 0xFFFFF)
+    high, low = high + (low >> 20), low & 0xFFFFF
+    return (high >> 20) * 2.0**40 + ((high & 0xFFFFF) << 20 | low)
+
+
 def buffer_size(coverage: int, depth: float) -> int:
-    """Room enough for `fill_buffer`, by Hoeffding's bound on the tails."""
+    """Room enough for `fill_buffer`, by Hoeffding's bound on the tails, up to a fixed limit."""
     reach = math.sqrt(coverage * math.log((coverage + 1) / depth) / 2)
-    return 2 * min(coverage, math.ceil(reach) + 2) + 3
+    return min(_LONGEST, 2 * min(coverage, math.ceil(reach) + 2) + 3)
 
 
 @kernel
 def _look_up(
     n: Array, k: Array, m: Array, x: Array, order: Array, scratch: Array, out: Array
 ) -> None:
-    """int64[tables] each, and float64[2, buffer_size]. Fills out, float64[tables]."""
+    """Fill out, float64[tables], with log p-values. Neighbours in `order` may share a buffer.
+
+    n, k, m, x and order are int64[tables], and scratch is float64[2, buffer_size].
+    """
     start = 0
     while start < len(order):
         a, stop = order[start], start + 1
@@ -86,17 +104,19 @@ def _look_up(
         start = stop
 
 
-@kernel
+@outline
 def fill_buffer(n: int, k: int, m: int, depth: float, terms: Array, out: Array) -> tuple[int, int]:
     """The p-values of the counts that are at least `depth` times as probable as the mode.
 
     `terms` and `out` are float64[buffer_size]. Returns (low, size): out[i] is the p-value, not
-    its logarithm, of the count low + i.
+    its logarithm, of the count low + i. The size is 0 if they do not fit.
     """
     mode, middle = _mode(n, k, m), len(terms) // 2
     terms[middle] = 1.0
     first, lower_tail = _walk(n, k, m, depth, terms, -1)
     last, upper_tail = _walk(n, k, m, depth, terms, 1)
+    if first == 0 or last == len(terms) - 1:
+        return mode, 0
 
     # Sum from both ends inwards, the less probable table first, and tables that tie together.
     left, right, total = first, last, lower_tail + upper_tail
@@ -122,14 +142,14 @@ def _walk(n: int, k: int, m: int, depth: float, terms: Array, step: int) -> tupl
     """Write the terms from the middle outwards, down to `depth`. Returns the last, and the rest."""
     at, x = len(terms) // 2, _mode(n, k, m)
     term = _ratio(n, k, m, x, step)
-    while term >= depth:
+    while term >= depth and 0 < at < len(terms) - 1:
         at, x = at + step, x + step
         terms[np.uint64(at)] = term
         term *= _ratio(n, k, m, x, step)
     return at, term * _tail(n, k, m, x + step, step) if term else 0.0
 
 
-@kernel
+@outline
 def log_p(n: int, k: int, m: int, x: int) -> float:
     """The log p-value of one table, with no buffer."""
     if k == 0 or k == n or m == 0 or m == n:
@@ -164,7 +184,10 @@ def log_p(n: int, k: int, m: int, x: int) -> float:
 
 @inline
 def _mode(n: int, k: int, m: int) -> int:
-    return (k + 1) * (m + 1) // (n + 2)
+    """The most probable count: (k + 1) * (m + 1) // (n + 2)."""
+    guess = int(float(k + 1) * float(m + 1) / float(n + 2))
+    left: float = cross_difference(k + 1, m + 1, guess, n + 2)
+    return guess - (left < 0) + (left >= n + 2)
 
 
 @inline
@@ -186,7 +209,7 @@ def _tail(n: int, k: int, m: int, x: int, step: int) -> float:
     return total
 
 
-@kernel
+@outline
 def _log_weight(n: int, k: int, m: int, x: int) -> float:
     """A table's log probability, less a part that depends on the margins alone.
 
@@ -195,7 +218,7 @@ def _log_weight(n: int, k: int, m: int, x: int) -> float:
     count instead, so that no large terms cancel.
     """
     share, other = m / n, (n - m) / n
-    excess = float(x * n - k * m) / n
+    excess = cross_difference(x, n, k, m) / n
     return -(
         _cell(x, k * share, excess)
         + _cell(k - x, k * other, -excess)
