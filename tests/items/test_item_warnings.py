@@ -3,7 +3,7 @@ import unicodedata
 
 import pyarrow as pa
 import pytest
-from item_tools import column, mined, table
+from item_tools import column, items, mined, table
 
 import carspark
 
@@ -149,3 +149,37 @@ def test_permutation_fdr_warns_of_few_permutations():
     data, fdr = table(x=NUMBERS), {"correction": "permutation-fdr"}
     assert "Use 100 or more" in warnings(data, permutations=99, **fdr)[0]
     assert warnings(data, permutations=100, **fdr) == []
+
+
+def test_versions_that_would_merge_are_read_as_text():
+    cells = [f"3.{minor}" for minor in range(1, 13)] + ["3.10", "NA"]
+    result = mined(table(x=cells))
+    assert (items(result)["x=3.1"], items(result)["x=3.10"]) == (1, 2)
+    assert "has both '3.1' and '3.10', so it is read as text" in result.warnings[0]
+    assert items(mined(table(x=cells), cuts={"x": 3.5})) == {"x<=3.5": 9, "x>3.5": 4}
+
+
+def test_amounts_that_merge_are_named():
+    result = mined(table(x=["2.5", "2.50", "0.99"]))
+    assert items(result) == {"x=2.5": 2, "x=0.99": 1}
+    assert "has both '2.5' and '2.50', which are read as one number" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "cells", [["1", "1.0", "1.5"], ["1.10", "1.20", "NA"], ["1.1", "+1.1", "2"]]
+)
+def test_numbers_that_lose_nothing_by_merging_are_not(cells):
+    result = mined(table(x=cells))
+    assert result.warnings == [] and result.columns[1]["read_as"] == "number"
+
+
+@pytest.mark.parametrize("write", [str, lambda day: f"2024-01-{day:02}"])
+def test_numbers_that_are_mostly_markers_are_named(write):
+    data = table(x=[*map(write, range(1, 16)), *["n.a.", "."] * 50])
+    (warning,) = warnings(data)
+    assert "most cells are '.' or 'n.a.'" in warning and "na_values" in warning
+    assert warnings(data, na_values={"x": ["n.a.", "."]}) == []
+
+
+def test_a_few_numbers_among_words_are_not():
+    assert warnings(table(x=[*map(str, range(20)), *list("abcde") * 20])) == []
