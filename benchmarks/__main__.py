@@ -9,7 +9,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import fpgrowth, paper, scale, scaling, wylight
+from benchmarks import baskets, fpgrowth, paper, scale, scaling, wylight
 
 BENCHMARKS = {
     "stages": paper.stages,
@@ -22,6 +22,7 @@ BENCHMARKS = {
     "rate": scaling.rate,
     "key-rules": scaling.key_rules,
     "scale": scale.scale,
+    "baskets": baskets.baskets,
 }
 
 

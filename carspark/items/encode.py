@@ -135,6 +135,10 @@ class _Encoder:
                 codes, keys = self._look_up(i, words.values, first, -1, salt)
                 lists.append(coders.code_lists(starts, words.indices, codes, keys, hashes))
                 grid[i] = np.where(is_missing, gap, -1)
+                if coding.has_missing_item:
+                    # Rows that hash alike must have the same codes, and an empty basket adds 0. A
+                    # low bit tells the two apart, and leaves the order of other rows as it is.
+                    hashes[is_missing] += np.uint64(1024 << len(lists)) if len(lists) < 16 else salt
             else:
                 words = cells.words(batch.column(i))
                 codes, keys = self._look_up(i, words.values, first, gap, salt)

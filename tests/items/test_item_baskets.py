@@ -189,3 +189,12 @@ def test_the_outcome_leaves_no_trace_in_the_order_of_rows():
 def test_refusals_of_an_item_as_the_outcome(options, said):
     with pytest.raises(InputError, match=said):
         mined(table(x=["bag, tea", "bag, rice", "bag"]), label="x", **options)
+
+
+def test_a_missing_basket_and_an_empty_one_take_the_same_places_in_any_row_order():
+    cells, options = [None, [], ["a"], None, []] * 40, {"missing": "item", "alpha": 0.99}
+    data = pa.table({"x": cells, "y": [row % 5 == 0 or row % 7 == 0 for row in range(200)]})
+    forwards, backwards = (
+        mined(rows, correction="holdout-fdr", **options).rules for rows in (data, data[::-1])
+    )
+    assert forwards == backwards and ["x is missing"] in forwards["antecedent"].to_pylist()

@@ -1,4 +1,4 @@
-"""The warning that rows do not look independent. There is nothing to find in the generated tables."""
+"""The warning that rows do not look independent. The generated tables have no real rule."""
 
 import numpy as np
 import pyarrow as pa
