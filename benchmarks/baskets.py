@@ -1,4 +1,4 @@
-"""A million sparse baskets over 20,000 items, with default options, under a cap on memory."""
+"""A million sparse baskets over 20,000 items, mined and permuted under a cap on memory."""
 
 import json
 import resource
@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from argparse import Namespace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ BASKETS, ITEMS, MEAN_SIZE = 1_000_000, 20_000, 10
 CAP_BYTES = 2 * 10**9
 PLANTED = (300, 4000)  # these two items are put in one basket in 50, which is then mostly returned
 FORMS = ("SciPy matrix", "array column", "text column")
+SUPPORTS = ("auto", "50")  # at 50 rows, nearly every item is frequent
 
 
 def generated(rows: int) -> tuple[sparse.csr_array, np.ndarray]:
@@ -36,11 +38,14 @@ def generated(rows: int) -> tuple[sparse.csr_array, np.ndarray]:
     return matrix, random.random(rows) < np.where(is_planted, 0.6, 0.1)
 
 
-def mine(form: str, rows: int) -> tuple[float, carspark.Result]:
+def mine(form: str, rows: int, support: str) -> tuple[float, carspark.Result]:
     """The seconds that the whole job takes on the baskets in one form, and its result."""
     matrix, returned = generated(rows)
     data: Any = matrix
-    options: dict[str, Any] = {"label": returned}
+    options: dict[str, Any] = {
+        "label": returned,
+        "min_support": int(support) if support.isdigit() else support,
+    }
     if form != "SciPy matrix":
         cells = pa.ListArray.from_arrays(matrix.indptr, pa.array(matrix.indices).cast(pa.string()))
         if form == "text column":
@@ -56,24 +61,24 @@ def mine(form: str, rows: int) -> tuple[float, carspark.Result]:
 
 
 def baskets(_: Namespace) -> None:
-    """Each form runs in a process of its own, whose peak includes the generated baskets."""
+    """Each job runs in a process of its own, whose peak includes the generated baskets."""
     rows = []
-    for form in FORMS:
-        command = [sys.executable, "-m", "benchmarks.baskets", form]
+    for form, support in product(FORMS, SUPPORTS):
+        command = [sys.executable, "-m", "benchmarks.baskets", form, support]
         done = subprocess.run(command, stdout=subprocess.PIPE, check=True)
         rows.append([form, *json.loads(done.stdout)])
     title = f"{BASKETS:,} baskets of about {MEAN_SIZE} of {ITEMS:,} items, capped at 2 GB"
     show(title, ["form", "min_support", "patterns", "s", "peak GB"], rows)
 
 
-def _run_capped(form: str) -> None:
+def _run_capped(form: str, support: str) -> None:
     # Unlike a cap on addresses, this one leaves out libraries and what allocators only reserve.
     resource.setrlimit(resource.RLIMIT_DATA, (CAP_BYTES, CAP_BYTES))
-    mine(form, BASKETS // 50)  # compiles
-    seconds, result = mine(form, BASKETS)
+    mine(form, BASKETS // 50, support)  # compiles
+    seconds, result = mine(form, BASKETS, support)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     print(json.dumps([result.min_support, result.n_patterns, seconds, peak / 1e9]))
 
 
 if __name__ == "__main__":
-    _run_capped(sys.argv[1])
+    _run_capped(*sys.argv[1:])
