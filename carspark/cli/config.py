@@ -56,7 +56,12 @@ def merge(from_file: Mapping[str, Any], from_flags: Mapping[str, Any]) -> dict[s
 
 
 def _anchored(location: str, file: Path) -> str:
-    if not location or _URI.match(location) or location.startswith("~") or os.path.isabs(location):
+    if (
+        location in ("", "-")
+        or _URI.match(location)
+        or location.startswith("~")
+        or os.path.isabs(location)
+    ):
         return location
     path = Path(os.path.normpath(file.parent.resolve() / location))
     here = Path.cwd()

@@ -14,7 +14,7 @@ class ResultOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class InputOptions:
-    input: str | None = option(None, "the table: a file, a folder, a quoted glob or a URI")
+    input: str | None = option(None, "the table: a file, folder, quoted glob or URI; - for a pipe")
     table: str | None = option(None, "read this table of Spark's catalog in place of INPUT")
 
     def __post_init__(self) -> None:

@@ -4,33 +4,61 @@ from dataclasses import replace
 
 from carspark.errors import InputError, suggest
 from carspark.meaning.notations import Notations
-from carspark.tables.files.columnar import open_delta, open_orc
-from carspark.tables.files.jsonlines import open_json
-from carspark.tables.files.listing import Listing
-from carspark.tables.files.parquet import open_parquet
-from carspark.tables.files.partitions import partitioned
+from carspark.tables.files.formats import ONLY_IN_PROCESS, TEXT
+from carspark.tables.files.listing import Listing, is_large
+from carspark.tables.files.partitions import Partitioned, partitioned
 from carspark.tables.locations import without_credentials
 from carspark.tables.options import ReadOptions
 from carspark.tables.stored import Stored
+from carspark.tables.text.baskets import open_baskets
 from carspark.tables.text.reader import open_text
+from carspark.tables.typed.arff import open_arff
+from carspark.tables.typed.columnar import open_columnar
+from carspark.tables.typed.delta import open_delta
+from carspark.tables.typed.feather import open_feather
+from carspark.tables.typed.jsonlines import open_json
+from carspark.tables.typed.orc import open_orc
+from carspark.tables.typed.parquet import open_parquet
+from carspark.tables.typed.workbook import open_workbooks
 
-TEXT = ("csv", "tsv")
-READ_HERE = (*TEXT, "parquet", "orc", "json", "delta")
+READ_HERE = (*TEXT, "parquet", "orc", "json", "delta", *ONLY_IN_PROCESS)
 
 
 def open_files(uri: str, listing: Listing, options: ReadOptions, known: Notations) -> Stored:
     """The listed files as one table. `known` settles the ambiguous notations of text."""
-    name, kind = without_credentials(uri), listing.format
+    kind = listing.format
     check_read_here(kind)
     options.check_for(kind)
     if kind == "delta":
-        return replace(open_delta(uri), warnings=listing.warnings)
-    table = partitioned(listing.files, options.where, typed=kind not in TEXT)
-    if kind in TEXT:
-        stored = open_text(table, name, options, known)
+        stored = open_delta(uri)
     else:
-        stored = {"json": open_json, "orc": open_orc, "parquet": open_parquet}[kind](table, name)
+        table = partitioned(listing.files, options.where, typed=kind not in TEXT)
+        stored = _open(kind, table, without_credentials(uri), options, known)
     return replace(stored, warnings=[*listing.warnings, *stored.warnings])
+
+
+def _open(
+    kind: str, table: Partitioned, name: str, options: ReadOptions, known: Notations
+) -> Stored:
+    match kind:
+        case "parquet":
+            return open_parquet(table, name)
+        case "orc":
+            return open_columnar(table, name, open_orc)
+        case "feather":
+            return open_columnar(table, name, open_feather)
+        case "json":
+            return open_json(table, name)
+        case "xlsx":
+            return open_workbooks(table, name, options, known)
+        case "arff":
+            return table.joined([open_arff(file, options.encoding) for file in table.files], name)
+        case "baskets":
+            large = is_large(table.files)
+            return table.joined(
+                [open_baskets(f, options, streamed=large) for f in table.files], name
+            )
+    return open_text(table, name, options, known)
 
 
 def check_read_here(kind: str) -> None:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from carspark.errors import InputError
 from carspark.meaning.notations import Notations
-from carspark.tables.files.columnar import pandas_indexes
+from carspark.tables.files.formats import ONLY_IN_PROCESS, TEXT
 from carspark.tables.files.listing import Listing, is_large
-from carspark.tables.files.parquet import open_parquet
 from carspark.tables.files.partitions import partitioned
+from carspark.tables.frames.spark_logs import check_no_log
 from carspark.tables.frames.spark_readers import (
     SparkRefusal,
     filtered,
@@ -20,12 +20,14 @@ from carspark.tables.frames.spark_readers import (
     spark_address,
     spark_paths,
 )
-from carspark.tables.in_process import READ_HERE, TEXT
+from carspark.tables.in_process import READ_HERE
 from carspark.tables.locations import without_credentials
 from carspark.tables.options import ReadOptions
 from carspark.tables.source import SparkSource
 from carspark.tables.stored import local_source
 from carspark.tables.text.on_spark import open_listed_text, open_unlisted_text
+from carspark.tables.typed.columnar import pandas_indexes
+from carspark.tables.typed.parquet import open_parquet
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -39,6 +41,10 @@ def open_listed(
     It raises SparkRefusal where reading them in this process is only second best.
     """
     name, kind = without_credentials(uri), listing.format
+    if kind in ONLY_IN_PROCESS or listing.is_copy:
+        if options.reader_options:
+            raise InputError(f"reader_options are for Spark's reader, and the driver reads {name}.")
+        return None
     is_optional = kind in READ_HERE and not options.reader_options
     if is_optional and kind in (*TEXT, "json") and not is_large(listing.files):
         return None
@@ -68,6 +74,9 @@ def open_unlisted(
 ) -> SparkSource:
     """A table of which this process sees nothing but what Spark tells it."""
     kind = kind or format_by_spark(spark, uri)
+    if kind in ONLY_IN_PROCESS:
+        raise SparkRefusal(f"Spark has no reader for {kind}: copy it to where the driver sees it.")
+    check_no_log(spark, uri, kind)
     if kind in TEXT and not options.reader_options:
         return open_unlisted_text(spark, uri, options, known)
     options.check_for(f"Spark's own {kind} reader")

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from carspark.errors import InputError
 from carspark.meaning.notations import Notations, is_text, notation_of
-from carspark.tables.files.listing import list_files
+from carspark.tables.files.copies import copy_of_pipe, copy_of_stream, is_pipe
+from carspark.tables.files.file import ContentRefusal, File
+from carspark.tables.files.listing import list_files, list_one
 from carspark.tables.frames.in_memory import comes_from, open_in_memory
 from carspark.tables.frames.spark import respelt_frame
 from carspark.tables.frames.spark_readers import SparkRefusal, asking_spark, filtered
@@ -24,7 +26,7 @@ from carspark.tables.stored import Stored, local_source, respelt_source
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_SYNONYMS = {"jsonl": "json", "ndjson": "json"}
+_SYNONYMS = {"jsonl": "json", "ndjson": "json", "excel": "xlsx", "arrow": "feather"}
 
 
 def open_table(
@@ -36,7 +38,7 @@ def open_table(
     needed: Collection[str] = (),
     added: Mapping[str, Any] | None = None,
 ) -> Source:
-    """Open a path, a frame, an array or an Arrow table. A source that is open stays open.
+    """Open a path, a pipe, a frame, an array or an Arrow table. A source that is open stays open.
 
     With `spark`, a path goes to Spark's readers unless it is better read in this process.
     `notations` say how to read columns of text whose own cells do not show it. The columns that
@@ -46,6 +48,11 @@ def open_table(
     opened: Source | Stored
     if isinstance(data, LocalSource | SparkSource):
         name, opened = data.name, data
+    elif file := _copy_if_read_once(data, options):
+        name, opened = (
+            file.name,
+            open_files(file.name, list_one(file, _format(options)), options, known),
+        )
     elif isinstance(data, str | os.PathLike):
         name = without_credentials(data)
         opened = _open_path(os.fspath(data), options, known, None if added else spark)
@@ -88,12 +95,29 @@ def _with_notations(source: Source, known: Notations) -> Source:
     return respelt_source(source, unsettled)
 
 
+def _format(options: ReadOptions) -> str | None:
+    return options.format and _SYNONYMS.get(options.format.lower(), options.format.lower())
+
+
+def _copy_if_read_once(data: Any, options: ReadOptions) -> File | None:
+    """A copy of a pipe or an open file, since a job makes several passes. None for other data."""
+    is_open_file = hasattr(type(data), "read") and not hasattr(type(data), "schema")
+    if not (is_open_file or (isinstance(data, str | os.PathLike) and is_pipe(os.fspath(data)))):
+        return None
+    if options.reader_options:
+        raise InputError("reader_options are for Spark's reader, which cannot read a pipe.")
+    check_read_here(_format(options) or "csv")
+    if _format(options) == "delta":
+        raise InputError("A Delta table is a folder, and cannot come through a pipe.")
+    return copy_of_stream(data, "the open file") if is_open_file else copy_of_pipe(os.fspath(data))
+
+
 def _open_path(
     uri: str, options: ReadOptions, known: Notations, spark: SparkSession | None
 ) -> SparkSource | Stored:
     if not uri:
         raise InputError("The path of the table is empty.")
-    kind = options.format and _SYNONYMS.get(options.format.lower(), options.format.lower())
+    kind = _format(options)
     if uri.lower().startswith("jdbc:"):
         kind = kind or "jdbc"
     if spark is None:
@@ -107,6 +131,8 @@ def _open_path(
         return open_unlisted(uri, options.format or kind, options, known, spark)
     try:
         listing = list_files(uri, kind)
+    except ContentRefusal:
+        raise
     except InputError as unseen:
         # The cluster may have a file system, or credentials, that this process lacks.
         try:

@@ -16,6 +16,7 @@ _TAKEN_BY = {
     "decimal": (*_TEXT, "xlsx"),
     "dates": (*_TEXT, "xlsx"),
     "header_line": (*_TEXT, "baskets", "xlsx"),
+    "sheet": ("xlsx",),
     "lenient": (*_TEXT, "xlsx"),
 }
 
@@ -25,8 +26,11 @@ class ReadOptions:
     """How to open a table. What is left unset is worked out from the file."""
 
     format: str | None = option(
-        None, "csv, tsv, parquet, orc, json, delta or any Spark source (default: from the name)"
+        None,
+        "csv, tsv, xlsx, parquet, orc, feather, json, arff, delta, baskets (a basket a line) or "
+        "any Spark source (default: from the name)",
     )
+    sheet: str | None = option(None, "workbooks: the name of the sheet (default: the first)")
     reader_options: dict[str, str] | None = option(None, "options for Spark's own reader")
     where: str | None = option(None, "keep the rows that pass this Spark SQL condition")
     delimiter: str | None = option(None, "text files: the character between cells, or tab")

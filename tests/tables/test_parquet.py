@@ -6,10 +6,10 @@ import pytest
 from pyarrow import parquet
 from table_makers import cells, opened
 
-from carspark.tables.files import parquet as parquet_files
 from carspark.tables.files.listing import list_files
 from carspark.tables.files.partitions import partitioned
 from carspark.tables.stored import local_source
+from carspark.tables.typed import parquet as parquet_files
 
 
 def test_parts_for_tasks_are_even_and_pickle_without_footers(tmp_path, monkeypatch):

@@ -61,7 +61,7 @@ def test_formats(tmp_path, name):
 
 def test_large_json_is_streamed(tmp_path, monkeypatch):
     monkeypatch.setattr(listing, "LARGE_BYTES", 0)
-    monkeypatch.setattr("carspark.tables.files.jsonlines._BLOCK_BYTES", 10)
+    monkeypatch.setattr("carspark.tables.typed.jsonlines._BLOCK_BYTES", 10)
     check(opened(saved(tmp_path, LINES, "t.jsonl")))
 
 

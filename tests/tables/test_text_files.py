@@ -191,7 +191,7 @@ def test_made_up_names(read):
         (b'a,b\nx,"1\ny,2\nz,3\n', "quote that opens on line 2"),
         (b'a,b\nx,"1\ny,2\nz,"3"\n', "quote that opens on line 2"),
         ("a,b\né,è\nà,ü\n".encode() + b"\xe9,x\n", "Line 4 .*--encoding"),
-        (b"PK\x03\x04....", "Save the sheet as CSV"),
+        (b"PK\x03\x04....", "damaged or cut short"),
         (bytes(range(256)), "not a text file"),
         (gzip.compress(as_text(ACCENTED).encode())[:-40], "Cannot read"),
         (b"a,b\nx," + b"y" * (MAX_CELL_BYTES + 1), "column 'b'.*limit is 1,048,576"),
@@ -235,3 +235,21 @@ def test_each_file_of_a_folder_has_its_own_dialect(read, tmp_path):
 def test_bad_options(options):
     with pytest.raises(InputError, match=f"{next(iter(options))} must be"):
         opened("table.csv", **options)
+
+
+def test_two_stray_quotes_swallow_no_rows_in_silence(read):
+    content = 'id,size,ok\n1,small,y\n2,"big,n\n3,small,y\n4,9",n\n5,big,y\n'
+    with pytest.raises(InputError, match=r"Lines 3 to 5 .* stray quotes"):
+        cells(read(content))
+    assert len(cells(read(content, lenient=True))) == 3
+    assert "Lines 3 to 4" in read(content.replace("3,small,y\n", "")).warnings[0]
+
+    address = read('id,home,ok\n1,"1 High St,\nAyr,\nKA7, Scotland",y\n2,none,n\n')
+    assert (len(cells(address)), address.warnings) == (2, ())
+
+
+def test_a_small_file_that_unpacks_to_much_is_not_kept_in_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(listing, "LARGE_BYTES", 5000)
+    path = saved(tmp_path, gzip.compress(b"a,b\n" + b"x,1\n" * 2000), "t.csv.gz")
+    assert listing.is_large(listing.list_files(str(path), None).files)
+    assert len(cells(opened(path))) == 2000

@@ -1,1 +1,1 @@
-"""Tables in files: finding them, and reading the formats that declare their types."""
+"""Finding the files of a table, and their format."""

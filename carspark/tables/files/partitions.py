@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from carspark.errors import InputError
-from carspark.tables.files.listing import File
+from carspark.tables.files.file import File
 from carspark.tables.stored import Piece, Stored, conform
 
 
@@ -39,7 +39,9 @@ class Partitioned:
             for piece in stored.pieces
         ]
         warnings = [warning for stored in opened for warning in stored.warnings]
-        return Stored(schema, pieces, warnings)
+        notations = {key: found for stored in opened for key, found in stored.notations.items()}
+        codes = {key: count for stored in opened for key, count in stored.codes.items()}
+        return Stored(schema, pieces, warnings, notations, codes)
 
 
 def partitioned(files: Sequence[File], where: str | None, *, typed: bool) -> Partitioned:

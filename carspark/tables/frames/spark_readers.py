@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 from carspark.errors import InputError
 from carspark.meaning.notations import Notations
-from carspark.tables.files.listing import Listing, format_of
+from carspark.tables.files.formats import format_by_name
+from carspark.tables.files.listing import Listing
 from carspark.tables.frames.spark import respelt_frame, spark_source
 from carspark.tables.locations import filesystem, scheme, scrubbed, without_credentials
 from carspark.tables.source import SparkSource
@@ -95,11 +96,14 @@ def spark_paths(address: str, uri: str, listing: Listing) -> tuple[list[str], di
     if not listing.files:
         return [root], {}
     paths = [root + file.path[len(listing.root) :] for file in listing.files]
-    literal = [
-        re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", p) for p in ([root] if listing.complete else paths)
-    ]
+    literal = [literal_path(path) for path in ([root] if listing.complete else paths)]
     is_partitioned = listing.files[0].partition and not listing.complete
     return literal, {"basePath": root} if is_partitioned else {}
+
+
+def literal_path(path: str) -> str:
+    """`path` with nothing that Hadoop would take for a wildcard."""
+    return re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", path)
 
 
 def load(
@@ -127,7 +131,7 @@ def format_by_spark(spark: SparkSession, uri: str) -> str:
     except SparkRefusal:
         pass  # no Delta log
     with asking_spark(uri):
-        kinds = {format_of(path) for path in files.load(uri).inputFiles()} - {None}
+        kinds = {format_by_name(path) for path in files.load(uri).inputFiles()} - {None}
     if len(kinds) != 1:
         raise InputError(f"Name the format of {without_credentials(uri)} with --format.")
     return str(kinds.pop())

@@ -2,21 +2,20 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from typing import TextIO
 
 from carspark.errors import InputError
+from carspark.limits import MAX_CELL_BYTES
+from carspark.tables.files.formats import refuse_other_formats
 
+LONGEST_LINE = 64 * MAX_CELL_BYTES
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-_NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"PAR1\x15": "a Parquet file. Pass --format parquet",
-    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
 }
 _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030"]
 _SIGN_IN_WORD = "[£¥¹³¼½¾¿ˇ˘˛][a-zà-ÿ]|[a-z][£¥¼½¾¿ˇ˘˛]"
@@ -28,9 +27,7 @@ def decode(
     data: bytes, name: str, given: str | None, *, whole: bool = True
 ) -> tuple[str, str, list[str]]:
     """The text of a file or of its start, its encoding, and a warning if that was a guess."""
-    for magic, what in _NOT_TEXT.items():
-        if data.startswith(magic):
-            raise InputError(f"{name} is {what}.")
+    refuse_other_formats(data, name)
     marked = next((code for mark, code in _MARKS.items() if data.startswith(mark)), None)
     known = marked or given or _unmarked_utf16(data)
     encoding = codecs.lookup(known or "utf-8").name
@@ -55,6 +52,14 @@ def decode(
         f"If {example!r} is misspelt, name the right encoding with --encoding."
     )
     return text, encoding, [warning]
+
+
+def bounded_lines(stream: TextIO, name: str) -> Iterator[str]:
+    """The lines of a stream. One that would not fit in memory is refused."""
+    while line := stream.readline(LONGEST_LINE + 1):
+        if len(line) > LONGEST_LINE:
+            raise InputError(f"{name} has a line past the limit of {LONGEST_LINE:,} characters.")
+        yield line
 
 
 def undecodable(name: str, encoding: str, line: int, *, exact: bool = True) -> InputError:

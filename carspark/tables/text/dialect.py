@@ -1,33 +1,30 @@
-"""How a text file is laid out: its delimiter, its header and what stands above that."""
+"""How a text file is laid out: its delimiter and its quotes."""
 
 import io
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import islice
 
 from carspark.errors import InputError
 from carspark.tables.options import ReadOptions
+from carspark.tables.text.header import HEADER_ROWS, find_header
 from carspark.tables.text.records import BLANKS, Dialect, Record, records
 
 _DELIMITERS = "\t;|,"  # ties go to the first: commas also turn up inside numbers
-_SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 4 << 20
-_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
-_MISSING = {"", "?", "na", "n/a", "nan", "null"}
 
 
 def sniff(text: str, name: str, encoding: str, options: ReadOptions) -> tuple[Dialect, list[str]]:
     """The dialect of a file that holds or starts with `text`, and warnings about it."""
     # Spark writes a quote inside a cell as \" where all others write "".
     backslashes = '\\"' in text and bool(re.search(r'\\"[^",;|\t\r\n]', text))
-    lines = list(islice(io.StringIO(text[:_SAMPLE_CHARACTERS], newline=""), 50 * _SAMPLE_ROWS))
+    lines = list(islice(io.StringIO(text[:_SAMPLE_CHARACTERS], newline=""), 50 * HEADER_ROWS))
     hint = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
     skip = (options.header_line - 1) if options.header_line else int(hint is not None)
     given = options.separator or (hint[1] if hint else None)
     samples = {
-        mark: list(islice(records(lines, mark, skip, backslashes), _SAMPLE_ROWS))
+        mark: list(islice(records(lines, mark, skip, backslashes), HEADER_ROWS))
         for mark in given or _DELIMITERS
     }
     delimiter = max(samples, key=lambda mark: _regularity(samples[mark]))
@@ -40,39 +37,20 @@ def sniff(text: str, name: str, encoding: str, options: ReadOptions) -> tuple[Di
             f"{name} has nothing from line {skip + 1} on." if skip else f"{name} is empty."
         )
 
-    warnings = []
-    if options.header_line == 0:
-        header, start = [f"column_{n + 1}" for n in range(_usual_width(rows))], skip
-    else:
-        titles = _count_titles(rows) if options.header_line is None else 0
-        if titles:
-            warnings.append(
-                f"Took line {rows[titles].first} of {name} for the header, and left out what "
-                f"stands above it ({rows[0].cells[0][:40]!r}). If not, pass --header-line."
-            )
-        top, body = rows[titles], [row.cells for row in rows[titles + 1 :]]
-        if top.unclosed:
-            raise top.quote_error(name)
-        header, start = _fitted(top.cells, body), top.last
-        if options.header_line is None:
-            _check_header(header, body, top.first, name)
-
-    has_index = len(header) > 1 and header[0] in ("", "Unnamed: 0")
-    if has_index and any(row.cells[0] for row in rows if row.first > start):
-        warnings.append(f"Left out the first column of {name}: it has no name, like a row index.")
-    names = _names(header, name, options.lenient, warnings)
+    warnings: list[str] = []
+    header = find_header(rows, name, options, skip, warnings)
     dialect = Dialect(
         encoding=encoding,
         delimiter=delimiter,
         backslashes=backslashes,
-        skip=start,
-        names=names,
-        unnamed=frozenset(new for new, old in zip(names, header, strict=True) if not old),
-        has_index=has_index,
+        skip=header.last_line,
+        names=header.names,
+        unnamed=header.unnamed,
+        has_index=header.has_index,
         lenient=options.lenient,
-        is_plain=start <= 1
+        is_plain=header.last_line <= 1
         and not hint
-        and all(row.first == row.last and len(row.cells) == len(names) for row in rows),
+        and all(row.first == row.last and len(row.cells) == len(header.names) for row in rows),
     )
     return dialect, warnings
 
@@ -81,98 +59,3 @@ def _regularity(rows: Sequence[Record]) -> int:
     """The rows that a delimiter splits, plus those that it splits into the commonest number."""
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     return widths.total() + max(widths.values(), default=0)
-
-
-def _usual_width(rows: Sequence[Record]) -> int:
-    widths = Counter(len(row.cells) for row in rows)
-    return max(widths, key=lambda width: (width > 1, widths[width], width))
-
-
-def _count_titles(rows: Sequence[Record]) -> int:
-    """How many rows at the top are too sparse to be the header."""
-    width = _usual_width(rows)
-    fullest = max(sum(map(bool, row.cells)) for row in rows if len(row.cells) == width)
-    for index, row in enumerate(rows):
-        filled = sum(map(bool, row.cells))
-        is_comment = row.cells[0].startswith("#") and len(row.cells) != width
-        is_sparse = 2 * filled < fullest or (filled == 1 < fullest and row.cells[0])
-        if not (is_comment or is_sparse or 2 * len(row.cells) <= width):
-            # A table of one column, with a delimiter in a stray cell, has no title.
-            return index if len(rows) - index > 1 else 0
-    return 0
-
-
-def _fitted(header: list[str], body: Sequence[list[str]]) -> list[str]:
-    """The header with as many cells as the rows have, where it is plain how they line up."""
-    widths = {len(row) for row in body}
-    if widths == {len(header) + 1}:
-        if not any(row[-1] for row in body):
-            return [*header, ""]
-        if all(row[0] == str(number) for number, row in enumerate(body, 1)):
-            return ["", *header]  # R's write.table gives its row numbers no heading
-    while len(header) > max(widths, default=len(header)) and not header[-1]:
-        header = header[:-1]
-    return header
-
-
-def _check_header(header: list[str], body: Sequence[list[str]], line: int, name: str) -> None:
-    rows = [row for row in body if len(row) == len(header) and row != header]
-    columns = [[cell for cell in column if cell] for column in zip(*rows, strict=True)]
-    if not columns:
-        return
-    if _is_data(header, columns):
-        shown = ", ".join(header[:5])[:80]
-        raise InputError(
-            f"Line {line} of {name} looks like data, not column names: {shown}. "
-            "Pass --header-line 0 to name the columns column_1, column_2 and so on, "
-            f"or --header-line {line} if these are the names."
-        )
-    nameless = sum(
-        bool(cells) and not top for top, cells in zip(header[1:], columns[1:], strict=True)
-    )
-    if nameless > 1 and 3 * nameless > len(header):
-        raise InputError(
-            f"Line {line} of {name} leaves {nameless} of {len(header)} columns without a name. "
-            "Say which line holds the names with --header-line."
-        )
-
-
-def _is_data(header: list[str], columns: Sequence[list[str]]) -> bool:
-    """Whether the first row is like those below. In doubt it is not: a label must be in it."""
-    counted = [int(top) for top in header if top.isdecimal() and len(top) < 10]
-    if len(counted) > 1 and all(after == before + 1 for before, after in pairwise(counted)):
-        return False  # years, or pandas' 0, 1, 2
-    like = unlike = 0
-    for top, cells in zip(header, columns, strict=True):
-        known = [cell for cell in cells if cell.casefold() not in _MISSING]
-        if top.casefold() in _MISSING or not known:
-            continue
-        if all(map(_NUMBER.fullmatch, known)):
-            if not _NUMBER.fullmatch(top):
-                return False
-            like += 1
-        elif top in known:
-            like += 1
-        elif len(set(known)) < len(known):
-            unlike += 1
-    return like > 4 * unlike and 2 * like > len(header)
-
-
-def _names(header: list[str], name: str, lenient: bool, warnings: list[str]) -> tuple[str, ...]:
-    names: dict[str, int] = {}
-    taken = set(header)
-    for position, cell in enumerate(header, 1):
-        new = wanted = unicodedata.normalize("NFC", cell) or f"column_{position}"
-        if cell and wanted in names and not lenient:
-            raise InputError(
-                f"Columns {names[wanted]} and {position} of {name} are both named {wanted!r}. "
-                "Rename one, or pass --lenient to number the repeats."
-            )
-        copy = 1
-        while new in names or (new != cell and new in taken):
-            copy += 1
-            new = f"{wanted}_{copy}"
-        if cell and copy > 1:
-            warnings.append(f"Column {position} of {name} repeats {wanted!r}, and is now {new!r}.")
-        names[new] = position
-    return tuple(names)

@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from carspark.errors import InputError
 from carspark.meaning.notations import Notations
-from carspark.tables.files.listing import File, is_large
+from carspark.tables.files.file import File
+from carspark.tables.files.listing import is_large
 from carspark.tables.files.partitions import Partitioned, completed
 from carspark.tables.options import ReadOptions
 from carspark.tables.stored import Stored, held, reading

@@ -18,13 +18,12 @@ from pyarrow import csv as arrow_csv
 
 from carspark.errors import InputError
 from carspark.limits import MAX_CELL_BYTES
-from carspark.tables.text.decoding import undecodable
+from carspark.tables.text.decoding import LONGEST_LINE, bounded_lines, undecodable
 
 #: Trimmed from both ends of a cell: spaces of all widths, and the padding of old exports.
 BLANKS = " \t\r\n\v\f\0\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u3000\ufeff"
 _BLOCK_BYTES = 4 << 20
 _BLOCK_CELLS = 1 << 19
-_LONGEST_FIELD = 64 * MAX_CELL_BYTES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +59,7 @@ class Record(NamedTuple):
 
 def records(lines: Iterable[str], delimiter: str, skip: int, backslashes: bool) -> Iterator[Record]:
     """The rows after the first `skip` lines, untrimmed, without the blank ones."""
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     taken: list[str] = []
 
     def feed() -> Iterator[str]:
@@ -107,7 +106,8 @@ def read_rows(
                 return
         except pa.ArrowInvalid:
             pass
-    with io.TextIOWrapper(start(), dialect.encoding, newline="") as lines:
+    with io.TextIOWrapper(start(), dialect.encoding, newline="") as stream:
+        lines = bounded_lines(stream, name)
         rows = islice(_mended_rows(lines, name, dialect, warnings), done, None)
         while block := list(islice(rows, max(_BLOCK_CELLS // len(dialect.names), 1))):
             columns = [pa.array(cells, pa.string()) for cells in zip(*block, strict=True)]
@@ -151,13 +151,16 @@ def _mended_rows(
             line, cells = record.first, record.cells
             if record.unclosed:
                 raise record.quote_error(name)
+            if record.last > line and _has_swallowed_rows(cells, dialect.delimiter, width):
+                _report_swallowed(record, name, dialect, warnings)
             if len(cells) < width or "".join(cells[width:]).strip(BLANKS):
                 if not dialect.lenient:
                     raise InputError(
                         f"Line {line:,} of {name} has {len(cells)} cell(s), but the table has "
                         f"{width} columns: {dialect.delimiter.join(cells)[:60]!r}. Mend it, or "
                         "pass --lenient to fill short rows and cut long ones. If the file was "
-                        "split wrongly, pass --delimiter or --header-line."
+                        "split wrongly, pass --delimiter or --header-line; if each line is a "
+                        "basket, --format baskets."
                     )
                 ragged, first_ragged = ragged + 1, first_ragged or line
             yield cells if len(cells) == width else (cells + [""] * width)[:width]
@@ -167,6 +170,23 @@ def _mended_rows(
         warnings.append(
             f"Filled or cut {ragged:,} ragged row(s) of {name}, the first on line {first_ragged:,}."
         )
+
+
+def _has_swallowed_rows(cells: list[str], delimiter: str, width: int) -> bool:
+    """Whether a record of several lines would be whole rows, if its quotes were mere text."""
+    lines = [line for line in re.split("[\r\n]+", delimiter.join(cells)) if line.strip(BLANKS)]
+    whole = [line.count(delimiter) == width - 1 for line in lines]
+    return width > 1 and len(lines) > 1 and sum(whole) >= 0.9 * len(lines)
+
+
+def _report_swallowed(record: Record, name: str, dialect: Dialect, warnings: list[str]) -> None:
+    """Refuse rows that two stray quotes hold. Two lines of prose may look like rows by chance."""
+    lines = f"Lines {record.first:,} to {record.last:,} of {name} look like rows, but are one row"
+    cause = f"{lines}: a quote opens on the first, and closes on the last."
+    if record.last - record.first > 1 and len(dialect.names) > 2 and not dialect.lenient:
+        raise InputError(f"{cause} Mend the stray quotes, or pass --lenient if it is one cell.")
+    if not any("a quote opens on the first" in warning for warning in warnings):
+        warnings.append(f"{cause} If they are stray quotes, mend them.")
 
 
 def _trimmed(batch: pa.RecordBatch, name: str) -> pa.RecordBatch:

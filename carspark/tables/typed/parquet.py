@@ -8,15 +8,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from carspark.tables.files.columnar import (
+from carspark.tables.files.file import File
+from carspark.tables.files.partitions import Partitioned
+from carspark.tables.stored import BATCH_ROWS, Piece, Stored, reading
+from carspark.tables.typed.columnar import (
     FOOTER_THREADS,
     batch_rows,
     declared,
     without_pandas_indexes,
 )
-from carspark.tables.files.listing import File
-from carspark.tables.files.partitions import Partitioned
-from carspark.tables.stored import BATCH_ROWS, Piece, Stored, reading
 
 _TASK_ROWS = 1 << 20
 _FEWEST_TASKS = 16  # of a table that has a batch of rows for each

@@ -10,8 +10,9 @@ import pyarrow as pa
 from pyarrow import json as arrow_json
 
 from carspark.errors import InputError
-from carspark.tables.files.listing import File, is_large
-from carspark.tables.files.partitions import Partitioned, completed
+from carspark.tables.files.file import File
+from carspark.tables.files.listing import is_large
+from carspark.tables.files.partitions import Partitioned
 from carspark.tables.stored import Piece, Stored, held, reading
 from carspark.tables.text.decoding import decode
 
@@ -20,16 +21,11 @@ _BLOCK_BYTES = 16 << 20
 
 def open_json(table: Partitioned, name: str) -> Stored:
     """Files with one object a line, as one table. A small file may hold one array of objects."""
-    opened = [(_streamed if is_large(table.files) else _loaded)(file) for file in table.files]
-    schema = table.schema([stored.schema for stored in opened], name)
-    if not schema.names:
+    open_file = _streamed if is_large(table.files) else _loaded
+    stored = table.joined([open_file(file) for file in table.files], name)
+    if not stored.schema.names:
         raise InputError(f"{name} is empty.")
-    pieces = [
-        completed(piece, schema, table.constants(index))
-        for index, stored in enumerate(opened)
-        for piece in stored.pieces
-    ]
-    return Stored(schema, pieces, [warning for stored in opened for warning in stored.warnings])
+    return stored
 
 
 def _loaded(file: File) -> Stored:

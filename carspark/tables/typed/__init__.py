@@ -1,0 +1,1 @@
+"""Readers of the formats that say what type each value has."""

@@ -1,0 +1,46 @@
+"""Feather files, which are Arrow's own format."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import pyarrow as pa
+
+from carspark.tables.files.file import File
+from carspark.tables.stored import BATCH_ROWS, Stored, held, reading
+from carspark.tables.typed.columnar import declared
+
+
+def open_feather(file: File) -> Stored:
+    """One file. Version 1, a stream and a file that is compressed as a whole go into memory."""
+    with reading(file.name), file.open() as stream:
+        start = stream.read(6)
+        if start != b"ARROW1" or not stream.seekable():
+            table = _read_whole(pa.BufferReader(start + stream.read()), start)
+            return Stored(declared(table.schema, file.name), held(table).pieces)
+        reader = pa.ipc.open_file(stream)
+        schema = declared(reader.schema, file.name)
+        pieces = [partial(_read, file, schema, n) for n in range(reader.num_record_batches)]
+    return Stored(schema, pieces)
+
+
+def _read_whole(stream: pa.NativeFile, start: bytes) -> pa.Table:
+    if start.startswith(b"FEA1"):
+        from pyarrow import feather
+
+        return feather.read_table(stream, use_threads=False)
+    reader = pa.ipc.open_file if start == b"ARROW1" else pa.ipc.open_stream
+    table = reader(stream, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
+    table.validate(full=True)
+    return table
+
+
+def _read(
+    file: File, schema: pa.Schema, index: int, columns: Sequence[str]
+) -> Iterator[pa.RecordBatch]:
+    wanted = [place for place, name in enumerate(schema.names) if name in columns] or [0]
+    options = pa.ipc.IpcReadOptions(included_fields=wanted, use_threads=False)
+    with reading(file.name), file.open_unchanged() as stream:
+        batch = pa.ipc.open_file(stream, options=options).get_batch(index)
+        batch.validate(full=True)  # the format has no checksums, and kernels trust its offsets
+    for start in range(0, batch.num_rows, BATCH_ROWS):
+        yield batch.slice(start, BATCH_ROWS)

@@ -1,0 +1,179 @@
+"""One sheet of an Excel workbook (.xlsx), read with openpyxl."""
+
+import datetime
+import warnings as python_warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from carspark.errors import InputError, suggest
+from carspark.limits import MAX_COLUMNS
+from carspark.meaning.notations import Notations
+from carspark.tables.files.copies import check_entry, open_archive
+from carspark.tables.files.file import File
+from carspark.tables.files.formats import refuse_other_formats
+from carspark.tables.files.partitions import Partitioned
+from carspark.tables.options import ReadOptions
+from carspark.tables.stored import Stored, all_rows, held
+from carspark.tables.text.guessing import guess_notations
+from carspark.tables.text.header import HEADER_ROWS, find_header
+from carspark.tables.text.records import BLANKS, Record
+
+MAX_CELLS = 10_000_000
+_EXCEL_ROWS = 1 << 20
+#: The most bytes that a part may unpack to, by the start of its name. Sheets are streamed, and
+#: openpyxl keeps the others that it reads in memory, at many times their size.
+PART_LIMITS = {"xl/worksheets/": 384 << 20, "xl/sharedStrings": 128 << 20}
+_OTHER_PARTS_LIMIT = 32 << 20
+_UNREAD_PARTS = ("xl/media/", "xl/pivotCache/", "xl/calcChain", "xl/externalLinks/", "xl/model/")
+_NONE = (None, "")
+_REMEDY = "Save the sheet as CSV"
+
+Row = tuple[int, dict[int, Any]]  # a row's number, and its filled cells by position
+
+
+def open_workbooks(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
+    """Of each workbook the chosen sheet, or else the first visible one with cells, in memory."""
+    joined = table.joined([_open_file(file, options) for file in table.files], name)
+    rows = all_rows(joined)
+    texts = [field.name for field in rows.schema if field.type == pa.string()]
+    text = rows.select([heading for heading in texts if heading not in joined.notations])
+    notations, doubts = guess_notations(text, name, ",", options, known, whole=True)
+    return replace(
+        held(rows, [*joined.warnings, *doubts]), notations={**notations, **joined.notations}
+    )
+
+
+def _open_file(file: File, options: ReadOptions) -> Stored:
+    if not (start := file.head(8)):
+        raise InputError(f"{file.name} is empty.")
+    if not start.startswith(b"PK"):
+        refuse_other_formats(start, file.name)
+        raise InputError(f"{file.name} is not an .xlsx workbook. If it is text, pass --format csv.")
+    with open_archive(file) as archive:
+        for entry in archive.infolist():
+            if not entry.filename.startswith(_UNREAD_PARTS):
+                limits = (n for part, n in PART_LIMITS.items() if entry.filename.startswith(part))
+                check_entry(entry, file.name, next(limits, _OTHER_PARTS_LIMIT), _REMEDY)
+    with _opened(file) as book:
+        name, rows, warnings = _read_sheet(book, file.name, options.sheet)
+    return _table(rows, name, options, warnings)
+
+
+@contextmanager
+def _opened(file: File) -> Iterator[Any]:
+    import openpyxl
+
+    with file.open_unchanged() as stream, python_warnings.catch_warnings():
+        python_warnings.filterwarnings("ignore", module="openpyxl")  # of styles that it lacks
+        try:
+            yield openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # openpyxl has no error of its own for a part that is wrong
+            reason = str(error.__cause__ or error).partition("\n")[0][:100]
+            raise InputError(
+                f"{file.name} is damaged ({reason}). Open it in a spreadsheet, and save it again."
+            ) from None
+
+
+def _read_sheet(book: Any, name: str, wanted: str | None) -> tuple[str, list[Row], list[str]]:
+    """What to call the sheet, its rows that are not blank, and warnings."""
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    titles = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
+    if wanted is not None:
+        titles = [title for title in sheets if title.casefold() == wanted.casefold()]
+        if not titles:
+            raise InputError(f"{name} has no sheet {wanted!r}. {suggest(wanted, sheets)}")
+    for place, title in enumerate(titles):
+        sheet_name = f"sheet {title!r} of {name}"
+        rows, warnings = _filled_rows(sheets[title], sheet_name)
+        if rows:
+            others = [t for t in titles[place + 1 :] if _has_rows(sheets[t])]
+            if others:
+                shown = ", ".join(map(repr, others[:5]))
+                warnings.append(f"Read {sheet_name}. For another ({shown}), pass --sheet.")
+            return sheet_name, rows, warnings
+    raise InputError(f"{name} is empty." if wanted is None else f"The {sheet_name} is empty.")
+
+
+def _has_rows(sheet: Any) -> bool:
+    sheet.reset_dimensions()
+    return any(any(row) for row in sheet.iter_rows(max_row=HEADER_ROWS, values_only=True))
+
+
+def _filled_rows(sheet: Any, name: str) -> tuple[list[Row], list[str]]:
+    sheet.reset_dimensions()  # some writers state a size that is too small, and others a vast one
+    rows: list[Row] = []
+    visited = errors = 0
+    first_error = ""
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        visited += len(cells)
+        if visited > MAX_CELLS or number > _EXCEL_ROWS:
+            raise _too_large(name)
+        filled = {}
+        for place, cell in enumerate(cells):
+            value = cell.value
+            if cell.data_type == "e":
+                errors, first_error = errors + 1, first_error or f"{value} in {cell.coordinate}"
+            elif (value := value.strip(BLANKS) if isinstance(value, str) else value) not in _NONE:
+                filled[place] = value
+        if filled:
+            rows.append((number, filled))
+    warning = f"Took {errors:,} error cell(s) of {name} for missing values, such as {first_error}."
+    return rows, [warning] if errors else []
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(
+        f"The {name} is too large: the limits are {MAX_CELLS:,} cells, {_EXCEL_ROWS:,} rows and "
+        f"{MAX_COLUMNS:,} columns. {_REMEDY}."
+    )
+
+
+def _table(rows: Sequence[Row], name: str, options: ReadOptions, warnings: list[str]) -> Stored:
+    """The rows below the header, in the columns that have any cell."""
+    rows = [row for row in rows if row[0] >= (options.header_line or 0)]
+    if not rows:
+        raise InputError(f"The {name} has nothing from row {options.header_line} on.")
+    places = sorted({place for _, cells in rows for place in cells})
+    if len(places) * len(rows) > MAX_CELLS or len(places) > MAX_COLUMNS:
+        raise _too_large(name)
+    records = [
+        Record(number, number, [_text(cells.get(place, "")) for place in places], unclosed=False)
+        for number, cells in rows[:HEADER_ROWS]
+    ]
+    header = find_header(records, name, options, 0, warnings, is_grid=True)
+    body = [cells for number, cells in rows if number > header.last_line]
+    columns, notations = {}, {}
+    for heading, place in list(zip(header.names, places, strict=True))[header.has_index :]:
+        column = [cells.get(place) for cells in body]
+        kinds = {type(cell) for cell in column if cell is not None}
+        if kinds or heading not in header.unnamed:
+            columns[heading] = _column(column, kinds)
+        if float in kinds and str in kinds:  # whatever the text has, the numbers have a point
+            notations[heading] = {"decimal": "point"}
+    return replace(held(pa.table(columns), warnings), notations=notations)
+
+
+def _column(cells: list[Any], kinds: set[type]) -> pa.Array:
+    """Cells that are all numbers, all booleans or all dates keep their type. Others become text."""
+    if not kinds:
+        return pa.nulls(len(cells))
+    if kinds == {datetime.datetime}:
+        has_clock = any(cell and cell.time() != datetime.time() for cell in cells)
+        column = pa.array(cells, pa.timestamp("us"))
+        return column if has_clock else column.cast(pa.date32())
+    if kinds <= {int, float} or kinds in ({bool}, {datetime.date}):
+        with suppress(pa.ArrowException, OverflowError):
+            return pa.array(cells)
+    return pa.array([None if cell is None else _text(cell) for cell in cells], pa.string())
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, datetime.datetime):
+        return str(cell).removesuffix(" 00:00:00")
+    return str(cell).lower() if isinstance(cell, bool) else str(cell)
