@@ -57,7 +57,7 @@ class Outcome:
     def rules(self) -> pa.Table:
         """The rules that `mine` would return, without key rules."""
         kept = kept_rules(self.verdict, self.options)
-        return pa.table(describe(self.verdict, kept, self.class_names, self.options))
+        return pa.table(describe(self.verdict, kept, self.class_names, self.options, {}))
 
 
 def compare(

@@ -1,4 +1,4 @@
-"""The options of `mine` and `validate`, checked in one place."""
+"""The options of `mine`, checked in one place."""
 
 import math
 import typing
@@ -120,17 +120,3 @@ class MineOptions:
     def overlap(self) -> float | None:
         """The Jaccard overlap from which patterns merge, if they do."""
         return 0.9 if self.merge_similar is True else self.merge_similar or None
-
-
-@dataclass(frozen=True, kw_only=True)
-class ValidateOptions:
-    """How to test stored rules on new data."""
-
-    rules: Literal["key", "significant"] = option("key", "which stored rules to test")
-    correction: Literal["none", "bonferroni", "holm", "bh", "by"] = option(
-        "holm", "how to correct for testing several rules"
-    )
-    alpha: float | None = option(None, "the error level (default: that of the stored run)")
-
-    def __post_init__(self) -> None:
-        require(self.alpha is None or 0 < self.alpha < 1, "alpha", self.alpha, "between 0 and 1")

@@ -1,10 +1,12 @@
 """The rules of one run and how they were made, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from carspark.meaning.notations import Notation
 
 #: Which of the rules to use on other rows.
 Which = Literal["key", "significant"]
@@ -42,6 +44,8 @@ class RuleSet:
     run_id: str
     run_time: str  # ISO 8601, UTC
     version: str
+    #: For each column of text, how it wrote its dates or numbers; empty for cells taken as written.
+    notations: dict[str, Notation] = field(default_factory=dict)
 
     @property
     def key_rules(self) -> pa.Table:

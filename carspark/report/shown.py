@@ -1,10 +1,11 @@
 """Rules as people are shown them, and the choice of which come first."""
 
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from carspark.meaning.forms import sql_in
 from carspark.meaning.rule_set import RuleSet
 from carspark.report.formats import p_text, percent
 
@@ -33,11 +34,17 @@ class ShownRule:
     exploratory_confidence: float
     exploratory_log10_p: float
     explains: int = 0
+    shortest_sql: str = ""
 
     @property
     def direction(self) -> str:
         """What the rule says of its class. With lift under 1 it is no prediction."""
         return "less likely" if self.lift < 1 else "more likely"
+
+    @property
+    def implied(self) -> list[str]:
+        """The items that the closed form has beyond those that are shown."""
+        return [item for item in self.antecedent if item not in self.shortest]
 
     @property
     def interval(self) -> str:
@@ -50,7 +57,7 @@ class ShownRule:
         return p_text(self.log10_p)
 
 
-_COLUMNS = [field.name for field in fields(ShownRule) if field.name != "explains"]
+_COLUMNS = [field.name for field in fields(ShownRule) if field.default is MISSING]
 
 
 def shown_rules(rules: pa.Table) -> list[ShownRule]:
@@ -62,8 +69,13 @@ def leading_rules(result: RuleSet, limit: int) -> list[ShownRule]:
     """The first key rules."""
     tally = pc.value_counts(result.rules["explained_by"]).to_pylist()
     explains = {entry["values"]: entry["counts"] for entry in tally}
-    rows = result.key_rules.slice(0, limit).select(_COLUMNS).to_pylist()
-    return [ShownRule(**row, explains=explains.get(row["rule_id"], 0)) for row in rows]
+    keys = result.key_rules.slice(0, limit)
+    return [
+        ShownRule(**row, explains=explains.get(row["rule_id"], 0), shortest_sql=sql)
+        for row, sql in zip(
+            keys.select(_COLUMNS).to_pylist(), sql_in(keys, "shortest"), strict=True
+        )
+    ]
 
 
 def count_key_rules(result: RuleSet) -> int:

@@ -58,6 +58,8 @@ class _Layout:
             yield Text()
             if remainder := wording.remainder(result, len(rules)):
                 yield from self.paragraph(remainder)
+            if forms := wording.forms(rules):
+                yield from self.paragraph(forms)
             yield from self.paragraph(f"{wording.promise(result)} {wording.NOT_CAUSE}")
 
     def paragraph(self, text: str, *, lead: str = "", style: str = "") -> Iterator[Text]:

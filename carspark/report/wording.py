@@ -2,11 +2,12 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from carspark.meaning.rule_set import RuleSet
 from carspark.report.formats import counted, level, p_text, percent
-from carspark.report.shown import count_kept, count_key_rules
+from carspark.report.shown import ShownRule, count_kept, count_key_rules
 
 _FWER = {
     "bonferroni": "Bonferroni",
@@ -178,6 +179,18 @@ def remainder(result: RuleSet, shown: int) -> str:
     if others := kept - keys:
         parts.append(counted(others, "other significant rule"))
     return f"Not shown: {' and '.join(parts)}." if parts else ""
+
+
+def forms(shown: Sequence[ShownRule]) -> str:
+    """Says that `apply` matches more items than are shown, if it does for any of these rules."""
+    if not (ranks := [str(rule.key_rank) for rule in shown if rule.implied]):
+        return ""
+    which = f"rule {ranks[0]}" if len(ranks) == 1 else f"rules {', '.join(ranks)}"
+    which = f"{len(ranks)} of them" if len(ranks) > _MOST_NAMES else which
+    return (
+        "Rules are shown in their shortest form. apply, validate and sql match the closed form, "
+        f'which has more items for {which}; form="shortest" matches what is shown.'
+    )
 
 
 def _first_tested(result: RuleSet) -> int:

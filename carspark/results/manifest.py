@@ -9,7 +9,9 @@ from carspark.errors import InputError
 from carspark.meaning.rule_set import RuleSet
 from carspark.results.export import finite
 
-FORMAT_VERSION = 1
+#: Format 2 adds `notations`, and keys of `columns`, without which its rules would be misread.
+#: Format 1 opens with their defaults: see `RuleSet` and meaning/recorded.py.
+FORMAT_VERSION = 2
 RUN = "run.json"
 RULES = "rules.parquet"
 REPORT = "report.html"

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pyarrow as pa
 
-from carspark.meaning.rule_set import RuleSet
+from carspark.declare import build
+from carspark.meaning.forms import Form, sql_in
+from carspark.meaning.rule_set import RuleSet, Which, chosen_rules
+from carspark.results.options import UseOptions
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -33,7 +36,8 @@ class Result(RuleSet):
         self,
         data: Any,
         *,
-        rules: Literal["key", "significant"] = "key",
+        rules: Which = "key",
+        form: Form = "closed",
         spark: SparkSession | None = None,
         **read_options: Any,
     ) -> Any:
@@ -41,21 +45,33 @@ class Result(RuleSet):
 
         A frame gives a frame of its own kind, and a path an Arrow table. With `spark`, the answer
         is always a Spark frame. `read_options` are those of `mine` that say how to open a table.
+
+        A row matches a rule's closed form, `antecedent`. With `form="shortest"` it need only have
+        the items that are shown.
         """
         from carspark.results.tagging import apply
 
-        return apply(self, data, rules, spark, read_options)
+        return apply(self, data, spark, {"rules": rules, "form": form, **read_options})
 
-    def validate(self, data: Any, *, spark: SparkSession | None = None, **options: Any) -> pa.Table:
+    def validate(
+        self, data: Any, *, label: Any = None, spark: SparkSession | None = None, **options: Any
+    ) -> pa.Table:
         """Test the rules on new rows. Each gets a `status`: "holds", "reversed", "not confirmed"
         or "too few rows".
 
-        The options are `rules` ("key" or "significant"), `correction` ("holm", "bonferroni", "bh",
-        "by" or "none"), `alpha`, and those of `mine` that say how to open a table.
+        The options are `rules` and `form` (as in `apply`), `correction` ("holm", "bonferroni",
+        "bh", "by" or "none"), `alpha`, and those of `mine` that say how to open a table. `label`
+        is a Series or an array, for a table without the mined label's column.
         """
         from carspark.results.validation import validate
 
-        return validate(self, data, spark, options)
+        return validate(self, data, spark, options, label)
+
+    def sql(self, *, rules: Which = "key", form: Form = "closed") -> dict[str, str]:
+        """Each rule's Spark SQL predicate, by its `rule_id`. The options are as in `apply`."""
+        (options,) = build({"rules": rules, "form": form}, UseOptions)
+        chosen = chosen_rules(self, options.rules)
+        return dict(zip(chosen["rule_id"].to_pylist(), sql_in(chosen, options.form), strict=True))
 
     def save(
         self,

@@ -17,18 +17,20 @@ from carspark.arrays import Array
 from carspark.compiled.bits import popcount
 from carspark.compiled.kernel import kernel
 from carspark.corrections.direct import adjust
-from carspark.declare import build
+from carspark.declare import build, require
+from carspark.engines.cancel import checkpoint
 from carspark.engines.choice import engine_for
 from carspark.errors import InputError
-from carspark.items.classes import are_numbers
-from carspark.items.roles import find_one
-from carspark.meaning import cells
-from carspark.meaning.matching import Matcher, bitmap, chosen_rules, matcher_for
+from carspark.items.roles import find, find_one
+from carspark.meaning.classes import NO_LABEL, MinedClasses
+from carspark.meaning.matching import Matcher, bitmap
 from carspark.meaning.rule_set import RuleSet
-from carspark.options import ValidateOptions
+from carspark.results.in_use import RulesInUse, warn_of_unknown
+from carspark.results.options import ValidateOptions
 from carspark.rules.figures import figures
 from carspark.statistic.family import Tests, score_rules
 from carspark.statistic.fisher import log_p_values
+from carspark.tables.labels import is_values
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 
@@ -40,36 +42,55 @@ _FIGURES = ("count", "antecedent_count", "confidence", "base_rate", "p_value", "
 
 
 def validate(
-    result: RuleSet, data: Any, spark: SparkSession | None, given: Mapping[str, Any]
+    result: RuleSet, data: Any, spark: SparkSession | None, given: Mapping[str, Any], label: Any
 ) -> pa.Table:
+    """Count each rule's rows in `data`, and test it again. `label` is None, or each row's."""
     options, reading = build(given, ValidateOptions, ReadOptions)
-    source, rules = open_table(data, reading, spark), chosen_rules(result, options.rules)
-    label, names = find_one(source.fields, result.options["label"], "label"), [*result.class_totals]
-    classes = pc.index_in(rules["consequent"], pa.array(names)).to_numpy().astype(np.int64)
-    # Under a target, the second class is every other label. Otherwise those make one more class.
-    known = names[:1] if result.options["target"] is not None else names
-    spellings = pa.array([cells.as_word(name, label.type) for name in known], pa.string())
-    matcher = matcher_for(result, rules, source.fields)
-    counter = _Counter(matcher, spellings, classes, are_numbers(pa.array(known)))
+    require(label is None or is_values(label), "label", label, "a Series or an array")
+    used, mined = RulesInUse.of(result, options.rules, options.form), MinedClasses.of(result)
+    source = open_table(
+        data,
+        reading,
+        spark,
+        notations=used.notations,
+        needed=[*used.names, mined.column],
+        added=None if label is None else {mined.column: label},
+    )
+    fields = used.fields_among(source.fields)
+    if mined.takes_baskets:
+        fields.append(find(source.fields, mined.column, "label")[0])
+    else:
+        fields.append(find_one(source.fields, mined.column, "label"))
+    scanned = list(dict.fromkeys(fields))  # a label of baskets may give items too
+
+    rules, names = used.rules, pa.array(list(result.class_totals))
+    classes = pc.index_in(rules["consequent"], names).to_numpy().astype(np.int64)
+    counter = _Counter(used.matcher, mined, classes, [scanned.index(field) for field in fields])
     with closing(engine_for(source, spark)) as engine:
-        parts = engine.scan(source, [*counter.matcher.fields, label], counter, merge=operator.add)
-        counts = sum(parts, counter.zeros())
-    coverage, hits, totals = np.split(counts, [len(rules), 2 * len(rules)])
+        parts = engine.scan(source, scanned, counter, merge=operator.add)
+        coverage, hits, totals, known = counter.split(sum(parts, counter.zeros()))
 
     for warning in source.warnings:
         log.warning("%s", warning)
-    if not totals.sum():
-        raise InputError(f"The table has no row with a label in {label.name!r}.")
-    if known == names and totals[-1]:
-        if totals[-1] == totals.sum():
-            raise InputError(
-                f"The label {label.name!r} has none of the mined classes, {names[:9]}."
-            )
-        log.warning("%s", f"{totals[-1]:,} rows are of classes that the mined table did not have.")
+    _check_totals(totals, mined, result)
+    warn_of_unknown(name for name, found in zip(used.names, known, strict=True) if not found)
     tests = score_rules(np.arange(len(rules)), classes, coverage, hits, totals)
-    return _verdicts(
-        rules, tests, totals, options.correction, options.alpha or result.options["alpha"]
-    )
+    alpha = options.alpha or result.options["alpha"]
+    return _verdicts(rules, tests, totals, options.correction, alpha)
+
+
+def _check_totals(totals: Array, mined: MinedClasses, result: RuleSet) -> None:
+    """Refuse, or warn of, labels that are not those that were mined."""
+    label, others = mined.column, totals[-1]
+    if not totals.sum():
+        raise InputError(f"The table has no row with a label in {label!r}.")
+    if result.options["target"] is not None:
+        if not totals[0]:
+            log.warning("%s", f"No row's label in {label!r} is {mined.named[0]!r}, the target.")
+    elif others == totals.sum():
+        raise InputError(f"The label {label!r} has none of the mined classes, {mined.named[:9]}.")
+    elif others:
+        log.warning("%s", f"{others:,} rows are of classes that the mined table did not have.")
 
 
 def _verdicts(rules: pa.Table, tests: Tests, totals: Array, method: str, alpha: float) -> pa.Table:
@@ -100,34 +121,51 @@ def _verdicts(rules: pa.Table, tests: Tests, totals: Array, method: str, alpha: 
 
 @dataclass(frozen=True)
 class _Counter:
-    """Counts each rule's rows, then those of them in its class, then the rows of each class."""
+    """Counts in one array, which sums over parts of a table; `split` says what they are."""
 
     matcher: Matcher
-    spellings: pa.StringArray  # of each class but the last
+    mined: MinedClasses
     classes: Array  # int64[rules]
-    is_numeric: bool  # so that a label such as NA is missing
+    places: list[int]  # in a batch, of each of the matcher's columns and then of the label
 
     def zeros(self) -> Array:
-        return np.zeros(2 * len(self.classes) + len(self.spellings) + 1, np.int64)
+        n_classes = len(self.mined.named) + 1
+        return np.zeros(2 * len(self.classes) + n_classes + len(self.matcher.columns), np.int64)
+
+    def split(self, counts: Array) -> list[Array]:
+        """Views: each rule's rows; those of its class; each class's rows; and for each column,
+        the parts of the table in which it has a known value.
+        """
+        sizes = [len(self.classes), len(self.classes), len(self.mined.named) + 1]
+        return np.split(counts, np.cumsum(sizes))
 
     def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[Array]:
-        counts, other = self.zeros(), len(self.spellings)
+        counts = self.zeros()
+        coverage, hits, totals, known = self.split(counts)
         for batch in batches:
-            for part, bitmaps in self.matcher.matches(batch):
-                indices, values = cells.words(part.column(part.num_columns - 1))
-                codes = pc.index_in(values, self.spellings).fill_null(other).to_numpy()
-                blank = cells.is_blank(values, self.matcher.na_values)
-                blank |= self.is_numeric & cells.is_nothing(values)
-                labels = np.append(np.where(blank, -1, codes), -1)[indices]
-                members = np.stack([bitmap(labels == code) for code in range(other + 1)])
-                _count(bitmaps, bitmap(labels >= 0), members, self.classes, counts)
-                counts[-other - 1 :] += np.bincount(labels + 1, minlength=other + 2)[1:]
+            *arrays, label = map(batch.column, self.places)
+            codes = self.mined.codes(label)
+            totals += np.bincount(codes[codes != NO_LABEL], minlength=len(totals))
+            for place in np.flatnonzero(known == 0):
+                known[place] = self.matcher.columns[place].holds_known(arrays[place])
+            for rows, bitmaps in self.matcher.matches(arrays, batch.num_rows):
+                checkpoint()
+                run = codes[rows.start : rows.stop]
+                members = np.stack([bitmap(run == code) for code in range(len(totals))])
+                _count(bitmaps, bitmap(run != NO_LABEL), members, self.classes, coverage, hits)
         yield counts
 
 
 @kernel
-def _count(bitmaps: Array, labelled: Array, members: Array, classes: Array, out: Array) -> None:
+def _count(
+    bitmaps: Array, labelled: Array, members: Array, classes: Array, coverage: Array, hits: Array
+) -> None:
+    """Add each rule's labelled rows to `coverage`, and those of its class to `hits`.
+
+    The bitmaps are uint64: the rules' [rules, words], `labelled` [words], and the classes'
+    `members` [classes, words]. `classes`, `coverage` and `hits` are int64[rules].
+    """
     for rule, label in enumerate(classes):
         for i, word in enumerate(bitmaps[rule]):
-            out[rule] += popcount(word & labelled[i])
-            out[len(classes) + rule] += popcount(word & members[label, i])
+            coverage[rule] += popcount(word & labelled[i])
+            hits[rule] += popcount(word & members[label, i])

@@ -10,6 +10,9 @@ import pyarrow.compute as pc
 from carspark.arrays import Array
 from carspark.meaning.conditions import Item
 from carspark.meaning.ids import hashes_of
+from carspark.meaning.notations import Notations, respelt_sql
+from carspark.meaning.quoting import reference
+from carspark.meaning.reading import Reading
 from carspark.meaning.schema import CONDITION
 from carspark.meaning.sql import ColumnSql
 from carspark.patterns.tree import Lists, sums
@@ -29,11 +32,15 @@ class Vocabulary(NamedTuple):
     sizes: Array  # uint64: the bytes that the item adds to a rule
 
 
-def vocabulary(dataset: Dataset, used: Array) -> Vocabulary:
-    """Of the items `used`, in that order."""
+def vocabulary(dataset: Dataset, used: Array, notations: Notations) -> Vocabulary:
+    """Of the items `used`, in that order. `notations` are those of the table."""
     items: list[Item] = [dataset.items[number] for number in used.tolist()]
     writers = {
-        c.field.name: ColumnSql(c.field.sql, c.field.type, c.read_as, c.na_values)
+        c.field.name: ColumnSql(
+            respelt_sql(reference(c.field.path), notations.get(c.field.name, {})),
+            c.field.type,
+            Reading(c.read_as, c.na_values),
+        )
         for c in dataset.codings
     }
     conditions = [item.condition for item in items]

@@ -14,6 +14,7 @@ from carspark.corrections.verdict import Verdict, count_on_grid, p_grid
 from carspark.errors import InputError
 from carspark.job import MiningJob
 from carspark.meaning.ids import hashes_of, rule_ids
+from carspark.meaning.notations import Notations
 from carspark.meaning.schema import RULES
 from carspark.memory import available_memory, fits
 from carspark.options import MineOptions
@@ -22,7 +23,7 @@ from carspark.patterns.tree import Lists, items_in, paths, sort_lists, sums
 from carspark.results.result import Result
 from carspark.rows.support import as_option
 from carspark.rules.antecedents import antecedent_columns, vocabulary
-from carspark.rules.column_entries import columns_of
+from carspark.rules.column_entries import columns_of, notations_of
 from carspark.rules.figures import figures
 from carspark.rules.keys import find_key_rules
 from carspark.rules.remarks import warnings_of
@@ -36,7 +37,7 @@ def build_result(job: MiningJob, verdict: Verdict, options: MineOptions) -> Resu
     mined, held, names, alpha = verdict.mined, verdict.holdout, job.classes.names, options.alpha
     with job.stages("result"):
         kept = kept_rules(verdict, options)
-        columns = describe(verdict, kept, names, options)
+        columns = describe(verdict, kept, names, options, job.source.notations)
     with job.stages("explain"):
         columns |= _key_columns(verdict, kept, columns["rule_id"], alpha)
     holdout = held and {
@@ -67,6 +68,7 @@ def build_result(job: MiningJob, verdict: Verdict, options: MineOptions) -> Resu
         run_id=uuid.uuid4().hex,
         run_time=datetime.now(timezone.utc).isoformat(timespec="seconds"),
         version=VERSION,
+        notations=notations_of(job.source, mined.dataset),
     )
 
 
@@ -84,7 +86,7 @@ def kept_rules(verdict: Verdict, options: MineOptions) -> Array:
 
 
 def describe(
-    verdict: Verdict, kept: Array, names: list[str], options: MineOptions
+    verdict: Verdict, kept: Array, names: list[str], options: MineOptions, notations: Notations
 ) -> dict[str, Any]:
     """All the columns of the rules `kept`, but those about key rules."""
     dataset, tree, nodes = verdict.mined.dataset, verdict.mined.patterns.tree, verdict.nodes[kept]
@@ -93,7 +95,7 @@ def describe(
     if verdict.holdout:
         short = sharpen(verdict.dataset.tidlists, short, closed)
     used, (closed, short) = _renumbered(dataset.ranks, closed, short)
-    words, tests = vocabulary(dataset, used), verdict.tests.at(kept)
+    words, tests = vocabulary(dataset, used, notations), verdict.tests.at(kept)
     consequents = hashes_of([(options.label, name) for name in names])[tests.classes]
     return {
         **antecedent_columns(closed, short, words),
@@ -160,7 +162,7 @@ def _require_room(verdict: Verdict, nodes: Array, options: MineOptions) -> None:
         dataset.rows, dataset.tidlists, patterns.tree, nodes[:: len(nodes) // _SAMPLE]
     )
     used, counts = np.unique(sample.items, return_counts=True)
-    sizes = vocabulary(dataset, used).sizes
+    sizes = vocabulary(dataset, used, {}).sizes
     each = _RULE_BYTES + 1.6 * float(sizes @ counts) / (len(sample.starts) - 1)
     if fits(each * len(nodes)):
         return

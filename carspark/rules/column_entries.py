@@ -11,7 +11,10 @@ from carspark.items.column import CountedColumn
 from carspark.job import MiningJob
 from carspark.meaning import cells
 from carspark.meaning.flags import truth
+from carspark.meaning.notations import Notation, is_text
+from carspark.meaning.reading import alike_among
 from carspark.rows.dataset import Dataset
+from carspark.tables.source import Source
 
 _KEPT_WORDS = 50
 
@@ -23,7 +26,11 @@ def columns_of(job: MiningJob, dataset: Dataset) -> list[dict[str, Any]]:
         name: {"read_as": "left out", "note": why} for name, why in roles.unused.items()
     }
     label = roles.label.name
-    described[label] = {"read_as": "label", "na_values": list(roles.na_values[label])}
+    described[label] = {
+        "read_as": "label",
+        "na_values": list(roles.na_values[label]),
+        "alike": alike_among(list(job.profile.labels)),
+    }
     for coding, column in zip(dataset.codings, job.columns.counted, strict=True):
         described[coding.field.name] = _entry(coding, column, items[coding.field.name])
     described[label]["missing"] = job.profile.unlabelled
@@ -33,6 +40,12 @@ def columns_of(job: MiningJob, dataset: Dataset) -> list[dict[str, Any]]:
         described[roles.marks.name] = {"read_as": "holdout"}
     blank: dict[str, Any] = {"read_as": "", "items": 0, "missing": 0, "cuts": [], "note": ""}
     return [{"name": field.name, **blank, **described[field.name]} for field in job.source.fields]
+
+
+def notations_of(source: Source, dataset: Dataset) -> dict[str, Notation]:
+    """`Result.notations`. Text that was mined as words stays as written in any other table too."""
+    words = (c.field for c in dataset.codings if c.read_as not in cells.SCALES)
+    return {field.name: {} for field in words if is_text(field.type)} | dict(source.notations)
 
 
 def _entry(coding: Coding, column: CountedColumn, items: int) -> dict[str, Any]:

@@ -176,3 +176,16 @@ def test_study_lists_what_it_wrote(cli):
     small = ["--experiments=support", "--replicates=2", "--permutations=19", "--no-plots"]
     status, out, _ = cli("study", "--output", "study", *small)
     assert (status, out) == (0, "study/support.csv\n")
+
+
+def test_the_shortest_form_is_a_flag_of_apply_and_validate(cli):
+    Path("old.csv").write_text("x,z,y\n" + "p,p,a\nq,q,b\n" * 20)
+    Path("new.csv").write_text("x,z,y\np,r,a\nr,p,a\n")
+    assert cli("mine", "old.csv", "--label", "y", "--output", "rules").status == 0
+    line = ["rules", "new.csv", "--rules", "significant"]
+    assert cli("apply", *line).out.count("[]") == 2
+    assert cli("apply", *line, "--form", "shortest").out.count("[]") == 1
+    assert "closed form" in " ".join(cli("validate", *line).out.split())
+    assert "have the items shown" in " ".join(
+        cli("validate", *line, "--form", "shortest").out.split()
+    )

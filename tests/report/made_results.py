@@ -40,7 +40,8 @@ def made_rule(number, **changes):
         "log10_p": -6 - 1288 / (number + 1),
         "p_adjusted": 0.0,
         "significant": True,
-        "sql": f"`plan` = 'p{number}'",
+        "conditions": [{"kind": "equals"}] * (len(items) + 1),
+        "sql": " AND ".join([f"`plan` = 'p{number}'"] * len(items) + ["`implied` = 'yes'"]),
         "key_rank": None if number else 1,
         "explained_by": "r0" if number else None,
     }

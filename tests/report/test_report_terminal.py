@@ -52,9 +52,9 @@ def test_only_the_text_form_has_the_warnings():
 
 @pytest.mark.parametrize("width", [40, 80])
 def test_long_items_wrap_and_lose_nothing(width):
-    text = shown(made_result([made_rule(0, shortest=["q" * 200, "z=1"])]), width=width)
+    text = shown(made_result([made_rule(0, shortest=["Q" * 200, "z=1"])]), width=width)
     assert max(map(len, text.splitlines())) <= width
-    assert text.count("q") == 200
+    assert text.count("Q") == 200
 
 
 def test_users_text_is_neither_markup_nor_control():

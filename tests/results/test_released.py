@@ -4,6 +4,7 @@
 """
 
 import json
+from collections import Counter
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -32,3 +33,12 @@ def test_format_1_still_picks_its_rows_and_keeps_its_ids():
     assert checked["antecedent_count"] == result.rules["antecedent_count"]
     fresh = carspark.mine(CHURN, label="churn", min_support=250, correction="none", keep="all")
     assert set(result.rules["rule_id"].to_pylist()) <= set(fresh.rules["rule_id"].to_pylist())
+
+
+def test_format_1_tags_the_rows_that_it_counted(place):
+    result = carspark.load(RELEASED / "1")
+    tagged = result.apply(CHURN, rules="key" if place else "significant", spark=place)
+    rows = tagged.select("rule_ids").collect() if place else tagged.to_pylist()
+    rules = (result.key_rules if place else result.rules).to_pydict()
+    counted = dict(zip(rules["rule_id"], rules["antecedent_count"], strict=True))
+    assert Counter(tag for row in rows for tag in row["rule_ids"]) == counted

@@ -14,6 +14,7 @@ from carspark.version import VERSION
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 JOB = (CHECKOUT / "conf" / "databricks-job.json").read_text()
+SERVERLESS_JOB = (CHECKOUT / "conf" / "databricks-serverless-job.json").read_text()
 
 #: What Databricks gives a notebook. A job's parameters win over the widgets' defaults.
 PRELUDE = """
@@ -32,11 +33,12 @@ def display(frame):
 """
 
 
-def test_the_sdk_knows_every_key_and_value_of_the_job():
+@pytest.mark.parametrize("job", [JOB, SERVERLESS_JOB], ids=["classic", "serverless"])
+def test_the_sdk_knows_every_key_and_value_of_the_job(job):
     jobs = pytest.importorskip("databricks.sdk.service.jobs")
     # The SDK drops the keys and the choices that it does not know.
-    assert jobs.JobSettings.from_dict(json.loads(JOB)).as_dict() == json.loads(JOB)
-    assert f"/carspark-{VERSION}-py3-none-any.whl" in JOB
+    assert jobs.JobSettings.from_dict(json.loads(job)).as_dict() == json.loads(job)
+    assert f"/carspark-{VERSION}-py3-none-any.whl" in job
 
 
 @pytest.mark.spark

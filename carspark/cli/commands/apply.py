@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from carspark.cli import places
 from carspark.cli.command import Command, Settings
@@ -11,12 +11,13 @@ from carspark.cli.options import InputOptions, OutputOptions, ResultOptions, Spa
 from carspark.cli.streams import tell, write_bytes
 from carspark.declare import option
 from carspark.errors import InputError
+from carspark.results.options import UseOptions
 from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from carspark.results.result import Result
+    from carspark.results.in_use import RulesInUse
     from carspark.tables.source import Source
 
 
@@ -24,9 +25,6 @@ if TYPE_CHECKING:
 class ApplyOptions(OutputOptions):
     output: str | None = option(
         None, "a .csv or .parquet file, or a new folder of Parquet (default: CSV, printed)"
-    )
-    rules: Literal["key", "significant"] = option(
-        "key", "tag with the key rules, or with all significant rules"
     )
 
     def __post_init__(self) -> None:
@@ -37,13 +35,16 @@ class ApplyOptions(OutputOptions):
 
 def execute(settings: Settings) -> int:
     from carspark.results import catalog, export, tagged_files
+    from carspark.results.in_use import RulesInUse
     from carspark.results.reach import spark_may_reach
     from carspark.results.result import load
+    from carspark.results.tagging_on_spark import tagged_frame
     from carspark.tables.locations import without_credentials
+    from carspark.tables.opening import open_table
 
     folder = settings.checked(ResultOptions).result
     places.check_input(settings)
-    options = settings.checked(ApplyOptions)
+    options, use = settings.checked(ApplyOptions), settings.checked(UseOptions)
     output, table = options.output, options.output_table
     # What needs no session is refused before Spark starts.
     if output is not None and not spark_may_reach(output):
@@ -53,37 +54,36 @@ def execute(settings: Settings) -> int:
     with places.session(settings) as spark:
         if output is not None and spark_may_reach(output):
             tagged_files.check(output, options.overwrite, on_spark=spark is not None, spark=spark)
-        result = result or load(folder, spark=spark)
-        source = places.open_input(settings, spark)
+        used = RulesInUse.of(result or load(folder, spark=spark), use.rules, use.form)
+        source = places.open_input(settings, spark, used.notations)
+        source = open_table(source, ReadOptions(), notations=used.notations)  # for a --table
         if spark is not None and table is not None:
             places.warn_if_catalog_is_forgotten(spark, table)
-            frame = result.apply(source, rules=options.rules, spark=spark)
+            frame = tagged_frame(used, source, spark)
             catalog.write_table(frame, table, options.mode, "tagged rows")
             tell(f"Wrote the tagged rows to the table {table}")
         elif output is None:
-            rows = _tagged(result, source, options)
+            rows = _streamed(used, source)
             write_bytes(export.csv_chunks(rows.schema.names, rows))
         else:
             if spark is not None and tagged_files.is_folder(output):
-                frame = result.apply(source, rules=options.rules, spark=spark)
-                tagged_files.write_frame(frame, output)
+                tagged_files.write_frame(tagged_frame(used, source, spark), output)
             else:
-                tagged_files.write(
-                    _tagged(result, source, options), output, options.overwrite, spark
-                )
+                tagged_files.write(_streamed(used, source), output, options.overwrite, spark)
             tell(f"Saved the tagged rows in {without_credentials(output)}")
     return 0
 
 
-def _tagged(result: Result, source: Source, options: ApplyOptions) -> pa.RecordBatchReader:
+def _streamed(used: RulesInUse, source: Source) -> pa.RecordBatchReader:
     """The tagged rows, streamed through this process."""
     from carspark.results.tagged_files import frame_batches
     from carspark.results.tagging import tagged_batches
+    from carspark.results.tagging_on_spark import tagged_frame
     from carspark.tables.source import LocalSource
 
     if isinstance(source, LocalSource):
-        return tagged_batches(result, source, options.rules)
-    return frame_batches(result.apply(source, rules=options.rules))
+        return tagged_batches(used, source)
+    return frame_batches(tagged_frame(used, source, source.frame.sparkSession))
 
 
 COMMAND = Command(
@@ -91,6 +91,7 @@ COMMAND = Command(
     example="out/churn customers.csv --output tagged.parquet",
     positional=("result", "input"),
     sections={
+        "rules": (UseOptions,),
         "input": (ResultOptions, InputOptions, ReadOptions),
         "output": (ApplyOptions,),
         "Spark": (SparkOptions,),

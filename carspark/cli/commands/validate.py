@@ -13,8 +13,8 @@ from carspark.cli.options import InputOptions, PrintOptions, ResultOptions, Spar
 from carspark.cli.printing import draw_paragraph, draw_table, print_as
 from carspark.cli.streams import tell
 from carspark.declare import option
-from carspark.options import ValidateOptions
 from carspark.report.formats import counted, percent
+from carspark.results.options import ValidateOptions
 from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -26,6 +26,11 @@ _HOLDS = "holds"
 _STATUSES = ("reversed", "not confirmed", "too few rows", _HOLDS)
 _HEADINGS = ("rule", "status", "mined", "now", "base", "rows")
 _MOST_RULES = 50
+_MATCHED = {
+    "closed": "match its closed form, which may have more items than are shown "
+    "(see --form shortest).",
+    "shortest": "have the items shown.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,20 +39,21 @@ class GateOptions:
 
 
 def execute(settings: Settings) -> int:
+    from carspark.results.in_use import notations_for
     from carspark.results.reach import spark_may_reach
     from carspark.results.result import load
 
     folder = settings.checked(ResultOptions).result
     places.check_input(settings)
-    settings.checked(ValidateOptions)
+    options = settings.checked(ValidateOptions)
     style, strict = settings.checked(PrintOptions).print, settings.checked(GateOptions).strict
     result = None if spark_may_reach(folder) else load(folder)  # refused before Spark starts
 
     with places.session(settings) as spark:
         result = result or load(folder, spark=spark)
-        source = places.open_input(settings, spark)
+        source = places.open_input(settings, spark, notations_for(result))
         verdicts = result.validate(source, spark=spark, **settings.given(ValidateOptions))
-    print_as(style, verdicts, lambda console: _draw(console, verdicts, result.rules))
+    print_as(style, verdicts, lambda console: _draw(console, verdicts, result.rules, options.form))
     failed = sum(status != _HOLDS for status in verdicts["status"].to_pylist())
     if strict and failed:
         tell(f"Failed: {failed:,} of {counted(len(verdicts), 'rule')} did not hold.")
@@ -55,7 +61,7 @@ def execute(settings: Settings) -> int:
     return 0
 
 
-def _draw(console: Console, verdicts: pa.Table, mined: pa.Table) -> None:
+def _draw(console: Console, verdicts: pa.Table, mined: pa.Table, form: str) -> None:
     if not len(verdicts):
         draw_paragraph(console, "The stored result has no significant rule to validate.")
         return
@@ -71,7 +77,7 @@ def _draw(console: Console, verdicts: pa.Table, mined: pa.Table) -> None:
     draw_paragraph(
         console,
         "mined, now: the rule's confidence then and in this table. base: its class's share of "
-        "this table. rows: how many match it here.",
+        f"this table. rows: how many here {_MATCHED[form]}",
         "dim",
     )
 

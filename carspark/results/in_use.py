@@ -1,0 +1,107 @@
+"""What `apply` and `validate` share: a result's rules, bound to the columns of another table."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from carspark.errors import InputError
+from carspark.items.roles import find
+from carspark.meaning import cells
+from carspark.meaning.forms import Form, conditions_in
+from carspark.meaning.matching import Column, Matcher
+from carspark.meaning.notations import Notations
+from carspark.meaning.reading import Reading
+from carspark.meaning.rule_set import RuleSet, Which, chosen_rules
+from carspark.meaning.schema import TAGS
+from carspark.tables.source import Field, Source
+
+log = logging.getLogger("carspark")
+_RULES_FOR_VALUES = 10_000
+_MOST_NAMES = 5
+
+
+@dataclass(frozen=True)
+class RulesInUse:
+    """Some of a result's rules, in one of their forms."""
+
+    rules: pa.Table
+    matcher: Matcher
+    notations: Notations  # with which to open a table
+
+    @classmethod
+    def of(cls, result: RuleSet, which: Which, form: Form) -> RulesInUse:
+        rules = chosen_rules(result, which)
+        matcher = Matcher.of(conditions_in(rules, form), _readings(result))
+        return cls(rules, matcher, notations_for(result))
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that the rules use."""
+        return [column.name for column in self.matcher.columns]
+
+    def fields_among(self, fields: Sequence[Field]) -> list[Field]:
+        """The field of each of the matcher's columns. Refuses one that is absent or can't match."""
+        return [_field(fields, column) for column in self.matcher.columns]
+
+
+def notations_for(result: RuleSet) -> Notations:
+    """How to read the text of another table, where its own cells leave a doubt."""
+    # Plain numbers and ISO dates say nothing of how another file writes them.
+    scales = {entry["name"] for entry in result.columns if entry["read_as"] in cells.SCALES}
+    return {name: found for name, found in result.notations.items() if found or name not in scales}
+
+
+def check_untagged(source: Source) -> None:
+    """Refuse a table that has tags already, and pass on the warnings of its reader."""
+    if any(field.path[0].lower() == TAGS for field in source.fields):
+        raise InputError(f"The table already has a column {TAGS!r}. Rename or drop it.")
+    for warning in source.warnings:
+        log.warning("%s", warning)
+
+
+def warn_of_unknown(names: Iterable[str], rows: str = "this table") -> None:
+    """Warn of the rules' columns in which nothing was recognised."""
+    if names := list(names):
+        listed = ", ".join(map(repr, names[:_MOST_NAMES]))
+        listed += f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
+        subject = f"column {listed} holds" if len(names) == 1 else f"columns {listed} hold"
+        log.warning(
+            "%s",
+            f"In {rows}, the {subject} no value that the result knows, so the rules on "
+            f"{'it' if len(names) == 1 else 'them'} match nothing there. Compare the cells with "
+            "the mined ones, in result.columns.",
+        )
+
+
+def _readings(result: RuleSet) -> dict[str, Reading]:
+    readings = {entry["name"]: Reading.of(entry, result.options) for entry in result.columns}
+    if not any("values" in entry for entry in result.columns):  # format 1 has them in rules alone
+        conditions = pc.list_flatten(result.rules["conditions"][:_RULES_FOR_VALUES])
+        named = pa.Table.from_arrays(conditions.flatten()[:3], ["column", "kind", "value"])
+        for row in named.group_by("column").aggregate([("value", "distinct")]).to_pylist():
+            readings[row["column"]] = replace(readings[row["column"]], values=row["value_distinct"])
+    return readings
+
+
+def _field(fields: Sequence[Field], column: Column) -> Field:
+    name, reading = column.name, column.reading
+    field, *others = find(fields, name, "the rules use it")
+    if others or not reading.suits(field.type):
+        raise InputError(
+            f"Column {name!r} was mined as {reading.read_as}, but here it is "
+            f"{'a struct' if others else field.type}. Cast it, or mine this table anew."
+        )
+    type = cells.plain(field.type)
+    if pa.types.is_timestamp(type) and reading.zoned == (type.tz is None):
+        then, now = ("with", "none") if reading.zoned else ("without", "one")
+        log.warning(
+            "%s",
+            f"Column {name!r} was mined {then} a time zone, and here it has {now}. "
+            "Times without a zone are taken to be in UTC.",
+        )
+    return field

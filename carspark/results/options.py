@@ -1,0 +1,29 @@
+"""The options of `apply`, `validate` and `sql`."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from carspark.declare import option, require
+
+
+@dataclass(frozen=True, kw_only=True)
+class UseOptions:
+    """Which stored rules to use on other rows, and in which form."""
+
+    rules: Literal["key", "significant"] = option("key", "the key rules, or all significant ones")
+    form: Literal["closed", "shortest"] = option(
+        "closed", "match every item that a rule's mined rows share, or just the items shown"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidateOptions(UseOptions):
+    """How to test stored rules on new data."""
+
+    correction: Literal["none", "bonferroni", "holm", "bh", "by"] = option(
+        "holm", "how to correct for testing several rules"
+    )
+    alpha: float | None = option(None, "the error level (default: that of the stored run)")
+
+    def __post_init__(self) -> None:
+        require(self.alpha is None or 0 < self.alpha < 1, "alpha", self.alpha, "between 0 and 1")
