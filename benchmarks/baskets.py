@@ -18,7 +18,7 @@ import carspark
 from benchmarks.measure import show
 
 BASKETS, ITEMS, MEAN_SIZE = 1_000_000, 20_000, 10
-CAP_BYTES = 2 * 10**9
+CAP_BYTES = 2 << 30
 PLANTED = (300, 4000)  # these two items are put in one basket in 50, which is then mostly returned
 FORMS = ("SciPy matrix", "array column", "text column")
 SUPPORTS = ("auto", "50")  # at 50 rows, nearly every item is frequent
@@ -72,7 +72,7 @@ def baskets(_: Namespace) -> None:
 
 
 def _run_capped(form: str, support: str) -> None:
-    # Unlike a cap on addresses, this one leaves out libraries and what allocators only reserve.
+    # The cap counts a gigabyte that Arrow's allocator only reserves; the peak does not.
     resource.setrlimit(resource.RLIMIT_DATA, (CAP_BYTES, CAP_BYTES))
     mine(form, BASKETS // 50, support)  # compiles
     seconds, result = mine(form, BASKETS, support)
