@@ -60,5 +60,5 @@ class CountedColumn:
     def shares(self) -> Array:
         """The share of the rows that has each value. Values too many to count are left out."""
         counts = self.grid.counts if self.scale else self.counts[: 0 if self.tally.slack else None]
-        shares: Array = np.minimum(counts / self.n_rows, 1)
+        shares: Array = counts / self.n_rows
         return shares

@@ -1,11 +1,11 @@
 """Signs that rows are not independent, which every guarantee assumes. They only give warnings."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from carspark.arrays import Array
+from carspark.items.choose import Columns
 from carspark.items.column import CountedColumn
 from carspark.items.doubts import ID_NAME
 from carspark.items.repeats import Repeats
@@ -17,14 +17,16 @@ _MOST_DISAGREEMENT = 0.15  # as a share of those
 
 
 def about_dependence(
-    columns: Sequence[CountedColumn], labels: Array, totals: Array, copies: tuple[int, int]
+    columns: Columns, labels: Array, totals: Array, copies: tuple[int, int]
 ) -> str | None:
     """A warning, if an id repeats with its label, or else if rows look copied.
 
     `labels` counts the rows of each label, and `totals` those of each class. `copies` is the number
     of pairs of rows with equal values, and how many of those pairs have one class.
     """
-    if ids := [column.field.name for column in columns if _repeats_with_label(column, labels)]:
+    if ids := [
+        column.field.name for column in columns.counted if _repeats_with_label(column, labels)
+    ]:
         return (
             f"{_PREAMBLE} each value of {ids[0]!r} repeats with one label, as an id does. If it is "
             f"one, group the rows to one for each {ids[0]!r}, and mine those."
@@ -64,7 +66,7 @@ def _runs_with_label(sample: Repeats, disagreement: float) -> bool:
     return bool((stamps[1:] != stamps[:-1]).mean() < 0.5 * disagreement)
 
 
-def _are_copied(columns: Sequence[CountedColumn], totals: Array, pairs: int, agreeing: int) -> bool:
+def _are_copied(columns: Columns, totals: Array, pairs: int, agreeing: int) -> bool:
     """Whether equal rows are many more than independent columns give, and nearly all of one class.
 
     Columns that depend on each other give many equal rows too, but their classes then differ.
@@ -75,12 +77,12 @@ def _are_copied(columns: Sequence[CountedColumn], totals: Array, pairs: int, agr
         return False
     if pairs - agreeing > _MOST_DISAGREEMENT * disagreeing:
         return False
-    return pairs >= 10 * math.comb(n_rows, 2) * math.prod(map(_chance_of_equal_cells, columns))
+    # Small baskets are often equal, and mostly lack any one item, so baskets are no evidence.
+    plain = [c for c in columns.counted if c.kind != "list" and c.field.name not in columns.one_hot]
+    return pairs >= 10 * math.comb(n_rows, 2) * math.prod(map(_chance_of_equal_cells, plain))
 
 
 def _chance_of_equal_cells(column: CountedColumn) -> float:
-    """For two rows drawn at random. A basket's items are taken as independent of each other."""
-    shares = np.sort(column.shares)
-    if column.kind == "list":
-        return float(np.prod(shares**2 + (1 - shares) ** 2))
+    """For two rows drawn at random."""
+    shares = np.sort(column.shares)  # so that the sum is the same in any row order
     return float(shares @ shares + (1 - shares.sum()) ** 2)

@@ -6,6 +6,7 @@ It serves a warning about ids, and nothing else: no item, cut or test depends on
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from carspark.arrays import GOLDEN, Array
 from carspark.compiled.kernel import kernel
@@ -41,8 +42,18 @@ def stamps_of(hashes: Array) -> Array:
 def hash_numbers(numbers: Array) -> Array:
     """A cheap hash of each float64. No two numbers share one."""
     bits = numbers.view(np.uint64)
-    hashes: Array = (bits ^ bits >> _HALF) * GOLDEN
+    hashes: Array = bits >> _HALF
+    hashes ^= bits
+    hashes *= GOLDEN
     return hashes
+
+
+def repeats_of(numbers: Array, stamps: Array) -> Repeats:
+    """The distinct ones of float64 numbers, whose rows' labels have these stamps."""
+    encoded = pa.array(numbers).dictionary_encode()
+    values = np.array(encoded.dictionary)
+    counts, stamps = count_values(encoded.indices.to_numpy(), stamps, len(values))
+    return Repeats(hash_numbers(values), values, counts, stamps)
 
 
 def count_values(indices: Array, stamps: Array, size: int) -> tuple[Array, Array]:
@@ -69,9 +80,17 @@ class RepeatSample:
         self.ceiling = ~np.uint64(0)  # no value with a higher hash can be kept
         self._runs: list[Repeats] = []
 
+    @property
+    def is_full(self) -> bool:
+        return bool(~self.ceiling)
+
     def add(self, repeats: Repeats) -> None:
-        self._runs.append(repeats)
-        if len(self._runs) > 64 or len(repeats.hashes) > 2 * SAMPLED_VALUES:
+        """Add distinct values, which may have been added before."""
+        if len(repeats.hashes) >= SAMPLED_VALUES:
+            last = np.partition(repeats.hashes, SAMPLED_VALUES - 1)[SAMPLED_VALUES - 1]
+            self.ceiling = min(self.ceiling, last)
+        self._runs.append(repeats.at(repeats.hashes <= self.ceiling) if self.is_full else repeats)
+        if len(self._runs) > 16:
             self.kept()
 
     def merge(self, other: "RepeatSample") -> None:

@@ -29,8 +29,11 @@ class Sketch:
     def add(self, numbers: Array, counts: Array | None = None) -> None:
         """Count float64 numbers, of which none is NaN."""
         self.is_whole = self.is_whole and bool((numbers == np.floor(numbers)).all())
-        bits = numbers.view(np.uint64)
-        keys = np.where(bits >= _SIGN, ~bits, bits | _SIGN) >> np.uint64(self._shift)
+        # Flipping the sign, and the other bits of a negative number, makes keys that sort alike.
+        keys = (numbers.view(np.int64) >> 63).view(np.uint64)
+        keys |= _SIGN
+        keys ^= numbers.view(np.uint64)
+        keys >>= np.uint64(self._shift)
         self._runs.append(_distinct(keys, counts))
         if sum(len(keys) for keys, _ in self._runs) > 2 * CELLS:
             self._compact()
@@ -46,6 +49,7 @@ class Sketch:
         self._compact()
 
     def grid(self) -> Grid:
+        """The counts so far."""
         self._compact()
         keys, counts = self._runs[0]
         keys = keys << np.uint64(self._shift) | np.uint64((1 << self._shift) - 1)
@@ -53,6 +57,7 @@ class Sketch:
         return Grid(np.where(np.isnan(values), np.inf, values), counts, self._shift == 0)
 
     def _compact(self) -> None:
+        """Merge the runs into one of at most CELLS keys."""
         runs = self._runs or [(np.empty(0, np.uint64), np.empty(0, np.int64))]
         keys, counts = _distinct(*map(np.concatenate, zip(*runs, strict=True)))
         if len(keys) > CELLS:
@@ -64,10 +69,11 @@ class Sketch:
 
 
 def _distinct(keys: Array, counts: Array | None) -> tuple[Array, Array]:
+    """The distinct keys, rising, and their counts. With no `counts`, `keys` is sorted in place."""
     if not len(keys):
         return keys, np.empty(0, np.int64)
     if counts is None:
-        keys = np.sort(keys)
+        keys.sort()
     else:
         order = np.argsort(keys, kind="stable")
         keys, counts = keys[order], counts[order]

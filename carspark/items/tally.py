@@ -9,13 +9,14 @@ import pyarrow.compute as pc
 
 from carspark.arrays import Array
 from carspark.items.coders import hash_words
-from carspark.items.repeats import Repeats, RepeatSample, count_values, hash_numbers
+from carspark.items.repeats import Repeats, RepeatSample, count_values, hash_numbers, repeats_of
 from carspark.items.sketch import Sketch
 from carspark.meaning import cells
 
 KEPT_VALUES = 1 << 18
 MANY_IDS = 30  # a column with fewer distinct values is not taken for an id
 NO_STAMPS = np.empty(0, np.uint64)
+_SLICE = 1 << 14  # numbers, of which all are hashed until the sample of them is full
 
 
 class WordCounts(NamedTuple):
@@ -66,21 +67,26 @@ class ColumnTally:
             self.sketch.add(numbers)
 
     def _add_whole_numbers(self, numbers: Array, stamps: Array) -> None:
+        """Count numbers that may be ids, and sample them, in the quickest way that suits them."""
         low, high = float(numbers.min()), float(numbers.max())
-        if high - low < min(4 * len(numbers), 1 << 16):  # so counting is quicker than sorting
+        if high - low < min(4 * len(numbers), 1 << 16):
             offsets = (numbers - low).astype(np.int32)
             offsets.flags.writeable = False  # as Arrow's indices are, or the kernel compiles twice
             counts, stamps = count_values(offsets, stamps, int(high - low) + 1)
             seen = np.flatnonzero(counts)
-            values, counts, stamps = seen + low, counts[seen], stamps[seen]
+            values, counts = seen + low, counts[seen]
             self.sketch.add(values, counts)
-        else:
+            self.repeats.add(Repeats(hash_numbers(values), values, counts, stamps[seen]))
+            return
+        while len(numbers) and not self.repeats.is_full:
+            repeats = repeats_of(numbers[:_SLICE], stamps[:_SLICE])
+            self.sketch.add(repeats.numbers, repeats.counts)
+            self.repeats.add(repeats)
+            numbers, stamps = numbers[_SLICE:], stamps[_SLICE:]
+        if len(numbers):
             self.sketch.add(numbers)
             sampled = np.flatnonzero(hash_numbers(numbers) <= self.repeats.ceiling)
-            encoded = pa.array(numbers[sampled]).dictionary_encode()
-            values = np.array(encoded.dictionary)
-            counts, stamps = count_values(encoded.indices.to_numpy(), stamps[sampled], len(values))
-        self.repeats.add(Repeats(hash_numbers(values), values, counts, stamps))
+            self.repeats.add(repeats_of(numbers[sampled], stamps[sampled]))
 
     def add_words(self, words: cells.Words, stamps: Array = NO_STAMPS) -> int:
         """Count the words. Returns how many cells were missing."""
@@ -134,8 +140,7 @@ class ColumnTally:
             self.forms[cells.WORD] += counts.sum()
         if self.slack or len(counts) >= MANY_IDS:
             hashes = hash_words(values, np.uint64(0))[:-1]
-            repeats = Repeats(hashes, numbers, counts, stamps)
-            self.repeats.add(repeats.at(hashes <= self.repeats.ceiling))
+            self.repeats.add(Repeats(hashes, numbers, counts, stamps))
 
     def _parse(self, values: pa.StringArray, counts: Array) -> Array:
         """Count the words' forms and their numbers. Returns each one's number, or NaN."""

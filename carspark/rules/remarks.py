@@ -32,7 +32,7 @@ def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]
     found += [coding.warning for coding in dataset.codings if coding.warning]
     found += _about_one_hot(job, dataset, options)
     labels = np.array(sorted(job.profile.labels.values()))
-    if dependence := about_dependence(job.columns.counted, labels, job.classes.totals, (0, 0)):
+    if dependence := about_dependence(job.columns, labels, job.classes.totals, (0, 0)):
         found.append(dependence)
     found += [
         f"Column {name!r} gives the label away: alone, it tells the class of nearly every row. "
