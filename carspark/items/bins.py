@@ -82,7 +82,7 @@ def _information(counts: Array) -> Array:
 
 
 def midpoint(low: float, high: float, scale: str) -> float:
-    """Midway between two neighbouring values; rounded, if that takes more than nine digits."""
+    """The cut midway between two neighbouring values, rounded if it takes over nine digits."""
     if scale != "number" or math.isinf(low) or math.isinf(high):
         return shortest_between(low, high, low if scale == "number" else (low + high) // 2, scale)
     middle = float((Decimal(repr(low)) + Decimal(repr(high))) / 2)

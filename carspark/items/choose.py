@@ -26,7 +26,7 @@ _SPARSE, _MINORITY = 0.2, 0.4  # shares of rows that say yes
 
 
 class Columns:
-    """The finished profile. Codings can be had from it for any support and any binning."""
+    """The features' finished counts, which give their codings for any support and binning."""
 
     def __init__(self, profile: Profile, roles: ColumnRoles) -> None:
         self._roles, self._absent_refused = roles, False
@@ -85,6 +85,7 @@ def _one_hot(columns: list[CountedColumn]) -> set[str]:
 
 
 def _without_items(column: CountedColumn, read_as: str, options: MineOptions) -> Coding:
+    """A coding that has no words, points or cuts yet."""
     tally = column.tally
     missing = tally.missing + (int(tally.forms[cells.NOTHING]) if read_as in cells.SCALES else 0)
     return Coding(
@@ -116,6 +117,7 @@ def _present_only(coding: Coding, column: CountedColumn, support: int) -> Coding
 def _of_words(
     column: CountedColumn, support: int, options: MineOptions, left_out: str | None
 ) -> Coding:
+    """The coding in which each frequent word is an item, but `left_out`."""
     values, counts, slack = column.values, column.counts, column.tally.slack
     if slack >= support:
         raise InputError(
@@ -145,6 +147,7 @@ def _of_words(
 
 
 def _of_numbers(column: CountedColumn, scale: str, support: int, options: MineOptions) -> Coding:
+    """The coding of numbers, dates or times: by each value if they are few, or else in bins."""
     coding, grid = _without_items(column, scale, options), column.grid
     is_rounded = _is_rounded(coding.field.type, grid)
     is_few = options.discretize == "quantile" and len(grid.values) <= FEW_VALUES

@@ -18,6 +18,7 @@ def hash_words(values: pa.StringArray, salt: np.uint64) -> Array:
 
 @kernel
 def _hash_words(starts: Array, data: Array, salt: np.uint64, out: Array) -> None:
+    """Hash the bytes data[starts[i]:starts[i + 1]] of each value into out, uint64[values]."""
     for i in range(len(starts) - 1):
         key = salt
         for byte in data[starts[i] : starts[i + 1]]:
@@ -28,6 +29,10 @@ def _hash_words(starts: Array, data: Array, salt: np.uint64, out: Array) -> None
 
 @kernel
 def code_words(indices: Array, codes: Array, keys: Array, out: Array, hashes: Array) -> None:
+    """Look up each cell of indices[rows] in codes[values + 1] and in keys[values + 1].
+
+    The code goes to out, int32[rows], and the key is added to hashes, uint64[rows].
+    """
     for row in range(len(indices)):
         index = np.uint32(indices[row])
         out[row] = codes[index]
@@ -43,7 +48,11 @@ def code_numbers(
     out: Array,
     hashes: Array,
 ) -> None:
-    """`edges` is rising cuts and True, or rising points and False. A NaN gets the code `gap`."""
+    """Write each number's code to out[rows], and add its hash to hashes[rows].
+
+    `edges` is rising cuts and True, or rising points and False. The codes count up from `first`,
+    and a NaN gets the code `gap`.
+    """
     _code_numbers(numbers, numbers.view(np.uint64), edges, (first, gap, salt), out, hashes)
 
 
@@ -56,6 +65,7 @@ def _code_numbers(
     out: Array,
     hashes: Array,
 ) -> None:
+    """`code_numbers` by binary search. `bits` is numbers, float64[rows], seen as uint64."""
     (values, are_cuts), (first, gap, salt) = edges, column
     for row in range(len(numbers)):
         number = numbers[row]
@@ -77,7 +87,10 @@ def _code_numbers(
 def code_lists(
     starts: Array, indices: Array, codes: Array, keys: Array, hashes: Array
 ) -> tuple[Array, Array]:
-    """The rows' starts, and each element's code; -1 for one that its row already has."""
+    """Code baskets, and add their distinct items' keys to hashes[rows].
+
+    Returns the rows' starts, and each element's code; -1 for one that its row already has.
+    """
     out = np.empty(len(indices), np.int32)
     _, same = np.unique(keys, return_inverse=True)
     _code_lists(starts, same[indices], codes[indices], keys[indices], same * 0 - 1, out, hashes)
@@ -88,6 +101,10 @@ def code_lists(
 def _code_lists(
     starts: Array, words: Array, codes: Array, keys: Array, seen: Array, out: Array, hashes: Array
 ) -> None:
+    """Copy codes[elements] to out, but for repeats within a row of starts[rows + 1].
+
+    `words` numbers the distinct elements, and seen[words] is the last row that had each.
+    """
     for row in range(len(starts) - 1):
         for at in range(starts[row], starts[row + 1]):
             out[at] = -1
@@ -109,6 +126,7 @@ def assemble(grid: Array, lists: list[tuple[Array, Array]]) -> tuple[Array, Arra
 
 @kernel
 def _transpose(grid: Array, starts: Array, out: Array) -> None:
+    """Write grid[columns, rows] to out row by row, without its -1s, and fill starts[rows + 1]."""
     at = 0
     for row in range(grid.shape[1]):
         for column in range(grid.shape[0]):
@@ -119,6 +137,7 @@ def _transpose(grid: Array, starts: Array, out: Array) -> None:
 
 @kernel
 def _join(a: tuple[Array, Array], b: tuple[Array, Array], starts: Array, out: Array) -> None:
+    """Join a and b, each (starts[rows + 1], codes), row by row into starts and out, less -1s."""
     at = 0
     for row in range(len(starts) - 1):
         for part_starts, codes in (a, b):

@@ -45,7 +45,7 @@ TOO_LONG = Doubt(
 
 
 def about_strays(column: CountedColumn) -> Doubt | None:
-    """For text that would be numbers or dates, but for some of its cells."""
+    """Doubt text that would be numbers or dates, but for some of its cells."""
     tally, values, form = column.tally, column.values, column.form
     if not column.fitting:
         return None
@@ -71,7 +71,7 @@ def about_strays(column: CountedColumn) -> Doubt | None:
 
 
 def _about_markers(column: CountedColumn, scale: str) -> Doubt | None:
-    """For numbers or dates that are outnumbered by a few words, such as a dash."""
+    """Doubt numbers or dates that are outnumbered by a few words, such as a dash."""
     is_word = ~np.isin(cells.parse(column.values)[0], (column.form, cells.NOTHING))
     if not 0 < is_word.sum() <= _FEW_MARKERS:
         return None
@@ -84,7 +84,7 @@ def _about_markers(column: CountedColumn, scale: str) -> Doubt | None:
 
 
 def about_notation(values: pa.StringArray, counts: Array) -> Doubt | None:
-    """For numbers or dates in a form that is not read."""
+    """Doubt numbers or dates in a form that is not read."""
     # The patterns take milliseconds to compile, and need a digit to match.
     if len(values) > _MANY and re.search(rb"\d", cells.text_bytes(values)):
         for pattern, (scale, advice) in _UNREAD.items():
@@ -98,20 +98,20 @@ def about_notation(values: pa.StringArray, counts: Array) -> Doubt | None:
 
 
 def about_repeats(counts: Array, slack: int) -> Doubt | None:
-    """For text whose values are nearly all distinct."""
+    """Doubt text whose values are nearly all distinct."""
     if slack > 0 or (len(counts) >= 20 and len(counts) >= 0.9 * counts.sum()):
         return Doubt("looks like an id: its values hardly repeat", "Leave it out with exclude.")
     return None
 
 
 def about_twins(values: pa.StringArray, frequent: list[str]) -> Doubt | None:
-    """For values that may be one. Among very many, only the frequent are compared."""
+    """Doubt values that may be one. Among very many, only the frequent are compared."""
     twins = find_twins(values.to_pylist() if len(values) <= _SAMPLE else frequent)
     return Doubt(f"has both {twins}", "They count as different values.") if twins else None
 
 
 def about_whole_numbers(name: str, grid: Grid, *, is_binned: bool) -> Doubt | None:
-    """For whole numbers that may be names rather than amounts."""
+    """Doubt whole numbers that may be names rather than amounts."""
     count = int(grid.counts.sum())
     if count >= 20 and not (grid.is_exact and len(grid.values) < count):
         span = grid.values[-1] - grid.values[0] + 1

@@ -17,9 +17,10 @@ _VERSION = re.compile(r"\d+\.[1-3]?\d")
 
 
 def about_lists(column: CountedColumn) -> Doubt | None:
-    """For text whose cells list items: the same parts come first in some cells and later in others.
+    """Doubt text whose cells list items.
 
-    That tells baskets from "Oslo, Norway" and from sentences.
+    The same parts then come first in some cells and later in others, which tells baskets
+    from "Oslo, Norway" and from sentences.
     """
     values, counts = column.values, column.counts
     if len(values) < 4 or not _SEPARATOR.search(cells.text_bytes(values)):
@@ -43,7 +44,7 @@ def about_lists(column: CountedColumn) -> Doubt | None:
 
 
 def about_separators(separators: set[str]) -> Doubt | None:
-    """For baskets in which one separator may be part of the items' names."""
+    """Doubt baskets in which one separator may be part of the items' names."""
     if len(separators) < 2:
         return None
     return Doubt(
@@ -58,7 +59,7 @@ def are_versions(column: CountedColumn) -> bool:
 
 
 def about_versions(column: CountedColumn) -> Doubt | None:
-    """For a column that is read as text because it `are_versions`."""
+    """Say why a column of versions is read as text."""
     if twins := _merged(column):
         advice = "If they are amounts, write them alike, or give the column cuts."
         return Doubt(f"has both {twins}, so it is read as text", advice)
@@ -66,7 +67,7 @@ def about_versions(column: CountedColumn) -> Doubt | None:
 
 
 def about_merged_numbers(column: CountedColumn) -> Doubt | None:
-    """For numbers of which two spellings, such as 2.5 and 2.50, count as one."""
+    """Doubt numbers of which two spellings, such as 2.5 and 2.50, count as one."""
     if twins := _merged(column):
         advice = "If they are codes, list the column in categorical."
         return Doubt(f"has both {twins}, which are read as one number", advice)

@@ -31,6 +31,8 @@ _NOTHING = ["?", "NA", "N/A", "NULL", "NAN", ""]
 
 
 class Words(NamedTuple):
+    """A column as text, dictionary-encoded."""
+
     indices: Array  # int32[cells], into values; len(values) for a null
     values: pa.StringArray  # may hold a value twice, or one that no cell has
 
@@ -112,7 +114,7 @@ def is_blank(values: pa.StringArray, na_values: Sequence[str]) -> Array:
     starts = text_buffers(values)[0]
     blank: Array = starts[1:] == starts[:-1]
     if na_values:
-        blank |= _flags(pc.is_in(values, pa.array(na_values, pa.string())))
+        blank |= _booleans(pc.is_in(values, pa.array(na_values, pa.string())))
     return blank
 
 
@@ -146,6 +148,7 @@ def is_single(type: pa.DataType) -> bool:
 
 
 def _typed(column: pa.Array) -> Array:
+    """Numbers, dates or timestamps as float64 on their own scale; NaN for a null."""
     if pa.types.is_decimal(column.type):
         column = column.cast(pa.string())  # a direct cast is not correctly rounded
     elif pa.types.is_date(column.type):
@@ -153,14 +156,14 @@ def _typed(column: pa.Array) -> Array:
     elif pa.types.is_timestamp(column.type):
         per_second = 1000 ** ("s", "ms", "us", "ns").index(column.type.unit)
         seconds = column.cast(pa.int64()).fill_null(0).to_numpy() // per_second + 1.0
-        return np.where(_flags(column.is_null()), np.nan, seconds)
+        return np.where(_booleans(column.is_null()), np.nan, seconds)
     doubles = _widened(column).cast(pa.float64(), safe=False)
     result: Array = doubles.to_numpy(zero_copy_only=False) + 0.0
     return result
 
 
 def _widened(column: pa.Array) -> pa.Array:
-    """Without 16-bit floats, for which Arrow has few kernels."""
+    """The column with doubles in place of 16-bit floats, for which Arrow has few kernels."""
     if pa.types.is_float16(column.type):
         return pa.array(column.to_numpy(zero_copy_only=False).astype(np.float64))
     return column
@@ -172,27 +175,38 @@ def parse(values: pa.StringArray) -> tuple[Array, Array]:
     starts, data = text_buffers(values)
     if not len(data) or not _OPENERS[data[np.minimum(starts[:-1], len(data) - 1)]].any():
         return forms, parsed
+    if _are_plain_integers(starts, data):
+        return np.full(len(values), NUMBER, np.uint8), _typed(values)
     rest, at = pc.ascii_trim_whitespace(values), np.arange(len(values))
     for form, pattern in FORMS.items():
         matches = pc.match_substring_regex(rest, pattern)
-        if len(found := at[_flags(matches)]):  # true_count can crash pyarrow 14
+        if len(found := at[_booleans(matches)]):  # true_count can crash pyarrow 14
             forms[found] = form
             if form != CODE:
                 parsed[found] = _convert(rest.filter(matches), form)
                 forms[found[np.isnan(parsed[found])]] = WORD
             if len(found) == len(at):
                 return forms, parsed
-            rest, at = rest.filter(pc.invert(matches)), at[~_flags(matches)]
+            rest, at = rest.filter(pc.invert(matches)), at[~_booleans(matches)]
     forms[at[is_nothing(rest)]] = NOTHING
     return forms, parsed
 
 
+def _are_plain_integers(starts: Array, data: Array) -> bool:
+    """Whether all values are NUMBERs of digits alone. Compiling a pattern costs more than this."""
+    lengths = np.diff(starts)
+    if not data[starts[0] : starts[-1]].tobytes().isdigit() or lengths.min() == 0:
+        return False
+    return bool(lengths.max() <= 15 and ((data[starts[:-1]] != ord("0")) | (lengths == 1)).all())
+
+
 def is_nothing(values: pa.StringArray) -> Array:
     """Which values stand for a missing cell in a column of numbers."""
-    return _flags(pc.is_in(pc.ascii_upper(pc.ascii_trim_whitespace(values)), pa.array(_NOTHING)))
+    return _booleans(pc.is_in(pc.ascii_upper(pc.ascii_trim_whitespace(values)), pa.array(_NOTHING)))
 
 
 def _convert(values: pa.StringArray, form: int) -> Array:
+    """Text of one form as float64; NaN for a day or an hour that does not exist."""
     if form == NUMBER:
         return _typed(pc.ascii_ltrim(values, "+"))
     if form == TIMESTAMP:
@@ -212,9 +226,9 @@ def _one_time(value: Any, kind: pa.DataType) -> float:
     return math.nan
 
 
-def _flags(array: pa.BooleanArray) -> Array:
-    flags: Array = array.to_numpy(zero_copy_only=False)
-    return flags
+def _booleans(array: pa.BooleanArray) -> Array:
+    booleans: Array = array.to_numpy(zero_copy_only=False)
+    return booleans
 
 
 def show(number: float, scale: str) -> str:

@@ -4,10 +4,12 @@ from collections import Counter
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 from item_tools import column, items, items_of, mined, table
 from pyarrow import csv
+from scipy import sparse
 
 import carspark
 from carspark import InputError
@@ -66,6 +68,12 @@ def forms(baskets, outcome, folder):
     yield pa.table({"items": listed.dictionary_encode()}), text
     csv.write_csv(pa.table({"till": [1] * len(baskets), "items": listed}), folder / "listed.csv")
     yield folder / "listed.csv", text
+    frame = pd.DataFrame({"items": list(map(frozenset, baskets))})
+    yield frame, item
+    wide = one_hot(baskets).to_pandas()
+    column = {"label": outcome, "target": True}
+    yield wide.astype(pd.SparseDtype(bool, False)), column | {"flags": "present"}
+    yield sparse.csr_array(wide.drop(columns=outcome).to_numpy()), column | {"label": wide[outcome]}
     for no, yes in ((False, True), (0, 1), ("No", "Yes")):
         yield one_hot(baskets, no, yes), {"label": outcome, "target": yes, "flags": "present"}
 
@@ -84,10 +92,11 @@ def test_every_form_gives_the_naive_counts(tmp_path):
 
 
 def test_every_form_of_groceries_gives_the_naive_counts(shared, tmp_path):
-    lines = (shared / "data" / "groceries.csv").read_text().splitlines()
-    baskets = [[item.strip() for item in line.split(",")] for line in lines]
+    path = shared / "data" / "groceries.csv"
+    baskets = [line.split(",") for line in path.read_text().splitlines()]
+    lines = path, {"format": "baskets", "label": "items", "target": "whole milk"}
     expected = naive_counts(baskets, "whole milk", 30)
-    for data, options in forms(baskets, "whole milk", tmp_path):
+    for data, options in (lines, *forms(baskets, "whole milk", tmp_path)):
         result = every_rule(data, min_support=30, **options)
         assert (counts(result), result.warnings) == (expected, [])
         assert list(result.class_totals.values()) == [2513, 7322]

@@ -8,6 +8,8 @@ import pyarrow as pa
 import pytest
 from item_tools import column, items, items_of, mined, table
 
+from carspark.meaning.cells import parse
+
 DAYS = [dt.date(2024, 1, 1) + dt.timedelta(n) for n in range(40)]
 HOURS = [dt.datetime(2024, 3, 9) + dt.timedelta(hours=n) for n in range(96)]  # US clocks change
 BY_DAY = {"x<2024-03-11": 48, "x>=2024-03-11": 48}
@@ -143,3 +145,10 @@ def test_frames_give_the_items_of_arrow(kind):
     )
     found, wanted = (mined(each).rules for each in (FRAMES[kind](data), data))
     assert found.select(["rule_id", "count"]) == wanted.select(["rule_id", "count"])
+
+
+@pytest.mark.parametrize("odd", ["0", "07", "", "9" * 15, "9" * 16, "٣"])
+def test_digits_are_parsed_alike_with_and_without_patterns(odd):
+    plain = parse(pa.array(["x", "12", odd])[1:])
+    by_pattern = parse(pa.array(["12", odd, "1.5"]))
+    np.testing.assert_equal(plain, tuple(part[:2] for part in by_pattern))
