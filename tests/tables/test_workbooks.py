@@ -101,6 +101,9 @@ def test_refusals(tmp_path, monkeypatch):
         with pytest.raises(InputError, match=words) as refusal:
             opened(path)
         assert path.name in str(refusal.value)
+    monkeypatch.setattr(workbook, "MAX_CELLS", 5)
+    with pytest.raises(InputError, match=r"sheet1\.xml of .* limits are 5 cells"):
+        opened(tmp_path / "book.xlsx")
     monkeypatch.setattr(workbook, "PART_LIMITS", {"xl/worksheets/": 100})
     with pytest.raises(InputError, match=r"sheet1\.xml in it unpacks to .* Save the sheet as CSV"):
         opened(tmp_path / "book.xlsx")

@@ -5,7 +5,9 @@ import warnings as python_warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
+from zipfile import ZipFile, ZipInfo
 
 import pyarrow as pa
 
@@ -58,9 +60,21 @@ def _open_file(file: File, options: ReadOptions) -> Stored:
             if not entry.filename.startswith(_UNREAD_PARTS):
                 limits = (n for part, n in PART_LIMITS.items() if entry.filename.startswith(part))
                 check_entry(entry, file.name, next(limits, _OTHER_PARTS_LIMIT), _REMEDY)
+            if (
+                entry.filename.startswith("xl/worksheets/")
+                and _cells_in(archive, entry) > MAX_CELLS
+            ):
+                raise _too_large(f"part {entry.filename} of {file.name}")
     with _opened(file) as book:
         name, rows, warnings = _read_sheet(book, file.name, options.sheet)
     return _table(rows, name, options, warnings)
+
+
+def _cells_in(archive: ZipFile, entry: ZipInfo) -> int:
+    """About how many cells a sheet has. Counting their tags takes a hundredth of parsing them."""
+    with archive.open(entry) as stream:
+        blocks = iter(partial(stream.read, 1 << 22), b"")
+        return sum(block.count(tag) for block in blocks for tag in (b"<c ", b"<c>", b"<c/", b":c "))
 
 
 @contextmanager
