@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 from carspark.errors import InputError
 from carspark.results.folder import Unreachable, foreign, taken
 from carspark.results.manifest import REPORT, RULES, RUN
+from carspark.tables.buffers import reader_of
 from carspark.tables.frames.spark import spark_frame
 from carspark.tables.frames.spark_readers import SparkRefusal, asking_spark
 
@@ -48,7 +49,7 @@ def newest_bundle(place: Readable) -> Bundle | None:
     for slot in SLOTS:
         for data in place.tables_in(slot):
             with suppress(pa.ArrowException, OSError, KeyError):  # cut short, or not a bundle
-                found += _unpacked(pq.ParquetFile(pa.BufferReader(data)).read(), slot)
+                found += _unpacked(pq.ParquetFile(reader_of(data)).read(), slot)
     return max(found, key=lambda bundle: bundle.serial, default=None)
 
 
@@ -115,7 +116,7 @@ class ConnectFolder:
             raise
 
     def _write_rules(self, files: Mapping[str, bytes]) -> None:
-        self._write(pq.ParquetFile(pa.BufferReader(files[RULES])).read(), RULES)
+        self._write(pq.ParquetFile(reader_of(files[RULES])).read(), RULES)
 
     def _write(self, table: pa.Table, subfolder: str) -> None:
         writer = spark_frame(table, self._spark).coalesce(1).write.option("maxRecordsPerFile", 0)

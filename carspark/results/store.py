@@ -24,6 +24,7 @@ from carspark.results.bundles import ConnectFolder, newest_bundle
 from carspark.results.folder import Folder, Unreachable, digest, foreign, hidden_name, taken
 from carspark.results.manifest import REPORT, RULES, RUN
 from carspark.results.reach import Place, attempt, writable
+from carspark.tables.buffers import reader_of
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -103,7 +104,7 @@ def _read(place: Place) -> dict[str, Any] | None:
     wanted = run["sha256"][RULES]
     for name in (RULES, _kept_name(wanted)):
         if (data := read_file(name)) is not None and digest(data) == wanted:
-            rules = pq.ParquetFile(pa.BufferReader(data)).read()
+            rules = pq.ParquetFile(reader_of(data)).read()
             return {"rules": rules, **manifest.result_fields(run)}
     return None
 

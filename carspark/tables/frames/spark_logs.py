@@ -57,17 +57,17 @@ def check_no_log(spark: SparkSession, uri: str, kind: str) -> None:
                 f"{name} takes in files of a stream, and only its log says which are committed. "
                 f"Give {without_credentials(folder)} itself, and choose rows with where."
             )
-    _check_transactions(spark, paths, name)
+    # Databricks' own Spark obeys its markers, but not under a glob.
+    if "*" in uri or not _is_databricks(spark):
+        _check_transactions(spark, paths, name)
 
 
 def _check_transactions(spark: SparkSession, paths: list[str], name: str) -> None:
-    """Refuse a folder in which Databricks' markers may rule files out. Its own Spark obeys them."""
+    """Refuse a folder in which Databricks' markers may rule files out."""
     transactions = defaultdict(set)
     for folder, base in map(posixpath.split, paths):
         for number in TRANSACTION.findall(base):
             transactions[folder].add(number)
-    if not transactions or _is_databricks(spark):
-        return
     for folder in sorted(transactions, key=lambda f: -len(transactions[f]))[:_MOST_FOLDERS]:
         number, *others = transactions[folder]
         if _exists(spark, folder, "_{started,committed}_*") and (
@@ -75,8 +75,8 @@ def _check_transactions(spark: SparkSession, paths: list[str], name: str) -> Non
         ):
             raise ContentRefusal(
                 f"Only Databricks' _started_ and _committed_ files say which files of {name} are "
-                "current, and this Spark cannot read them. Read the folder on Databricks, or from "
-                "a path that the driver can reach."
+                "current, and this Spark cannot read them. Read the whole folder on Databricks, or "
+                "give a path that the driver can reach."
             )
 
 

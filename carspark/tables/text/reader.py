@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from carspark.errors import InputError
 from carspark.meaning.notations import Notations
+from carspark.tables.buffers import reader_of
 from carspark.tables.files.file import File
 from carspark.tables.files.listing import is_large
 from carspark.tables.files.partitions import Partitioned, completed
@@ -64,10 +65,7 @@ def _whole_rows(text: str) -> str:
 
 
 def _parse(text: str, name: str, dialect: Dialect, warnings: list[str]) -> pa.Table:
-    # Arrow's threads would need the interpreter to let go of Python's bytes, even as it exits.
-    sink = pa.BufferOutputStream()
-    sink.write(text.encode())
-    start = partial(pa.BufferReader, sink.getvalue())
+    start = partial(reader_of, text.encode())
     batches = read_rows(start, name, replace(dialect, encoding="utf-8"), warnings)
     table = pa.Table.from_batches(batches, _strings(dialect.names))
     return table.remove_column(0) if dialect.has_index else table

@@ -5,6 +5,7 @@ from functools import partial
 
 import pyarrow as pa
 
+from carspark.tables.buffers import reader_of
 from carspark.tables.files.file import File
 from carspark.tables.stored import BATCH_ROWS, Stored, held, reading
 from carspark.tables.typed.columnar import declared
@@ -15,7 +16,7 @@ def open_feather(file: File) -> Stored:
     with reading(file.name), file.open() as stream:
         start = stream.read(6)
         if start != b"ARROW1" or not stream.seekable():
-            table = _read_whole(pa.BufferReader(start + stream.read()), start)
+            table = _read_whole(reader_of(start + stream.read()), start)
             return Stored(declared(table.schema, file.name), held(table).pieces)
         reader = pa.ipc.open_file(stream)
         schema = declared(reader.schema, file.name)

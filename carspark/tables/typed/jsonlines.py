@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyarrow import json as arrow_json
 
 from carspark.errors import InputError
+from carspark.tables.buffers import reader_of
 from carspark.tables.files.file import File
 from carspark.tables.files.listing import is_large
 from carspark.tables.files.partitions import Partitioned
@@ -65,7 +66,7 @@ def _blocks(file: File) -> Iterator[bytes]:
 
 def _parse(block: bytes, schema: pa.Schema | None = None) -> pa.Table:
     table = arrow_json.read_json(
-        pa.BufferReader(block),
+        reader_of(block),
         arrow_json.ReadOptions(use_threads=False, block_size=len(block) + 1),
         arrow_json.ParseOptions(
             explicit_schema=schema,
