@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from carspark.errors import InputError
 from carspark.items.roles import find
@@ -81,10 +80,11 @@ def warn_of_unknown(names: Iterable[str], rows: str = "this table") -> None:
 def _readings(result: RuleSet) -> dict[str, Reading]:
     readings = {entry["name"]: Reading.of(entry, result.options) for entry in result.columns}
     if not any("values" in entry for entry in result.columns):  # format 1 has them in rules alone
-        conditions = pc.list_flatten(result.rules["conditions"][:_RULES_FOR_VALUES])
-        named = pa.Table.from_arrays(conditions.flatten()[:3], ["column", "kind", "value"])
-        for row in named.group_by("column").aggregate([("value", "distinct")]).to_pylist():
-            readings[row["column"]] = replace(readings[row["column"]], values=row["value_distinct"])
+        named: dict[str, set[str]] = {}
+        for rule in result.rules["conditions"][:_RULES_FOR_VALUES].to_pylist():
+            for condition in (condition for condition in rule if condition["value"]):
+                named.setdefault(condition["column"], set()).add(condition["value"])
+        readings |= {name: replace(readings[name], values=sorted(named[name])) for name in named}
     return readings
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import zipfile
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -11,7 +12,7 @@ import pyarrow.parquet as pq
 
 ROWS = 240
 IN_MEMORY = ("arrow", "pandas", "polars")
-FILES = ("csv", "european csv", "parquet", "jsonl")
+FILES = ("csv", "european csv", "zip", "parquet", "feather", "jsonl", "xlsx")
 _DAYS = [date(2024, month, day) for month in (1, 2, 3, 4) for day in (2, 3, 5)]
 _PRODUCTS = ["tea", "it's", "a\\b", "7", "whole milk"]
 #: Each way to make classes of a label, as options of `mine`.
@@ -77,6 +78,14 @@ def held_as(form, table, options, folder):
         path.write_text("".join(json.dumps(row, default=str) + "\n" for row in table.to_pylist()))
     elif form in ("parquet", "feather"):
         (pq.write_table if form == "parquet" else pyarrow.feather.write_feather)(table, path)
+    elif form == "xlsx":
+        frame = table.to_pandas()
+        frame.assign(bought=frame["bought"].map("|".join)).to_excel(path, index=False)
+        options = options | {"baskets": ["listed", "bought"]}
+    elif form == "zip":
+        inner, options = held_as("csv", table, options, folder)
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.write(inner, "table.csv")
     else:
         is_european = form != "csv"
         with path.open("w", newline="", encoding="utf-8") as file:

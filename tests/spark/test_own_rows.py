@@ -2,8 +2,9 @@
 
 from collections import Counter
 from contextlib import contextmanager
-from itertools import product
 
+import numpy as np
+import pyarrow as pa
 import pytest
 from tables_as_held import FILES, IN_MEMORY, drawn_table, held_as
 
@@ -54,9 +55,9 @@ def assert_recounted(result, verdicts):
     assert verdicts.select(names).equals(result.rules.select(names))
 
 
-@pytest.mark.parametrize(("held", "seed"), list(product(IN_MEMORY + FILES, range(5))))
+@pytest.mark.parametrize(("seed", "held"), list(enumerate((IN_MEMORY + FILES) * 3)))
 def test_in_process(held, seed, tmp_path, caplog):
-    table, options = drawn_table(seed + 5 * len(held))
+    table, options = drawn_table(seed + seed // len(IN_MEMORY + FILES))
     data, options = held_as(held, table, options, tmp_path)
     result = carspark.mine(data, **options)
     used = {c["column"] for rule in result.rules["conditions"].to_pylist() for c in rule}
@@ -69,6 +70,35 @@ def test_in_process(held, seed, tmp_path, caplog):
         assert_tags_are_the_counted_rows(result, table, tags_of(tagged))
         assert_recounted(result, result.validate(data, rules="significant", form=form))
     assert "no value that the result knows" not in caplog.text
+
+
+@pytest.mark.parametrize("held", ["numpy", "one-hot", "sparse frame", "scipy", "lines", "arff"])
+def test_forms_of_baskets(held, tmp_path):
+    import pandas as pd
+    import scipy.sparse
+
+    random = np.random.default_rng(len(held))
+    grid, labels = (random.random((300, 25)) < 0.15).astype(int), random.integers(2, size=300)
+    frame, path = pd.DataFrame(grid).add_prefix("p"), tmp_path / "shop.arff"
+    options = {"format": "baskets"} if held == "lines" else {}
+    if held == "lines":
+        path.write_text("".join(",".join(["bag", *frame.columns[row > 0]]) + "\n" for row in grid))
+    else:
+        head = "".join(f"@attribute {name} {{0,1}}\n" for name in frame.columns)
+        path.write_text(f"@relation shop\n{head}@data\n{frame.to_csv(header=False, index=False)}")
+    data = {
+        "numpy": grid,
+        "one-hot": frame.astype(bool),
+        "sparse frame": frame.astype(pd.SparseDtype(int, 0)),
+        "scipy": scipy.sparse.csr_matrix(grid),
+    }.get(held, path)
+    result = carspark.mine(data, label=labels, correction="none", alpha=0.5, **options)
+    assert result.n_significant > 10
+    for form in FORMS:
+        given = options | {"rules": "significant", "form": form}
+        tags = tags_of(result.apply(data, **given))
+        assert_tags_are_the_counted_rows(result, {"label": pa.array(labels)}, tags)
+        assert_recounted(result, result.validate(data, label=labels, **given))
 
 
 @pytest.mark.parametrize(("held", "seed"), [("european csv", 2), ("parquet", 3)])
