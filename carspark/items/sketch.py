@@ -58,6 +58,8 @@ class Sketch:
 
     def _compact(self) -> None:
         """Merge the runs into one of at most CELLS keys."""
+        if len(self._runs) == 1 and len(self._runs[0][0]) <= CELLS:
+            return
         runs = self._runs or [(np.empty(0, np.uint64), np.empty(0, np.int64))]
         keys, counts = _distinct(*map(np.concatenate, zip(*runs, strict=True)))
         if len(keys) > CELLS:

@@ -15,7 +15,7 @@ from carspark.meaning import cells
 
 KEPT_VALUES = 1 << 18
 MANY_IDS = 30  # a column with fewer distinct values is not taken for an id
-NO_STAMPS = np.empty(0, np.uint64)
+_NO_STAMPS = np.empty(0, np.uint64)
 _SLICE = 1 << 14  # numbers, of which all are hashed until the sample of them is full
 
 
@@ -31,6 +31,9 @@ class WordCounts(NamedTuple):
             return self
         values = self.values.filter(pa.array(is_kept))
         return WordCounts(values, self.counts[is_kept], self.stamps[is_kept])
+
+
+_NO_WORDS = WordCounts(pa.array([], pa.string()), np.empty(0, np.int64), _NO_STAMPS)
 
 
 class ColumnTally:
@@ -88,7 +91,7 @@ class ColumnTally:
             sampled = np.flatnonzero(hash_numbers(numbers) <= self.repeats.ceiling)
             self.repeats.add(repeats_of(numbers[sampled], stamps[sampled]))
 
-    def add_words(self, words: cells.Words, stamps: Array = NO_STAMPS) -> int:
+    def add_words(self, words: cells.Words, stamps: Array = _NO_STAMPS) -> int:
         """Count the words. Returns how many cells were missing."""
         counts, stamps = count_values(words.indices, stamps, len(words.values) + 1)
         is_kept = (counts[:-1] > 0) & ~cells.is_blank(words.values, self.na_values)
@@ -112,12 +115,16 @@ class ColumnTally:
 
     def finish(self) -> WordCounts:
         """The distinct words and their counts. Call it once, after the last batch."""
+        if not self._runs:
+            return _NO_WORDS
         self._compact()
         self._retire(self._runs[0])
         return self._runs[0]
 
     def _compact(self) -> None:
-        runs = self._runs or [WordCounts(pa.array([], pa.string()), np.empty(0, int), NO_STAMPS)]
+        """Merge the runs into one of at most KEPT_VALUES words."""
+        if not (runs := self._runs):
+            return
         encoded = pa.concat_arrays([run.values for run in runs]).dictionary_encode()
         values, indices = encoded.dictionary, encoded.indices.to_numpy()
         counts = np.bincount(indices, np.concatenate([run.counts for run in runs])).astype(np.int64)
