@@ -81,7 +81,12 @@ def assign_roles(fields: Sequence[Field], options: MineOptions) -> ColumnRoles:
             roles.features.append(field)
             roles.kinds.append(kind)
     if not roles.features:
-        raise InputError(f"No column but the label {label.name!r} is left to make rules from.")
+        is_alone = len(fields) == 1 and roles.outcome_item is None
+        hint = " If its cells list items, name it in baskets, and one of the items as target."
+        raise InputError(
+            f"No column but the label {label.name!r} is left to make rules from."
+            + (hint if is_alone else "")
+        )
     if len(roles.features) > MAX_COLUMNS:
         raise InputError(
             f"The table has {len(roles.features):,} columns, and the limit is {MAX_COLUMNS:,}. "

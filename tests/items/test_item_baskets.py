@@ -200,6 +200,11 @@ def test_refusals_of_an_item_as_the_outcome(options, said):
         mined(table(x=["bag, tea", "bag, rice", "bag"]), label="x", **options)
 
 
+def test_a_lone_column_that_was_not_named_in_baskets():
+    with pytest.raises(InputError, match="name it in baskets"):
+        mined(pa.table({"y": ["bag, tea", "bag"]}), target="tea")
+
+
 def test_a_missing_basket_and_an_empty_one_take_the_same_places_in_any_row_order():
     cells, options = [None, [], ["a"], None, []] * 40, {"missing": "item", "alpha": 0.99}
     data = pa.table({"x": cells, "y": [row % 5 == 0 or row % 7 == 0 for row in range(200)]})
