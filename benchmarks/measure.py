@@ -13,7 +13,7 @@ from pyarrow import csv
 import carspark
 from carspark.corrections.verdict import Mined
 from carspark.declare import build
-from carspark.design.shuffle import table_shuffles
+from carspark.design.free import FreeDesign
 from carspark.engines.engine import Engine
 from carspark.engines.local import LocalEngine
 from carspark.job import MiningJob
@@ -87,8 +87,8 @@ def plan_of(found: Mined, pools: bool = False) -> PermutationPlan:
 
 def permuted(engine: Engine, found: Mined, plan: PermutationPlan, permutations: int) -> Null:
     """The permutation stage, with seed 0."""
-    labels = partial(table_shuffles, plan.totals, 0)
-    return permute(engine, found.dataset.tidlists, plan, permutations, labels)
+    labels = partial(FreeDesign(plan.totals, found.dataset.rows.shard_sizes, 0).labels, 0)
+    return permute(engine, found.dataset.rows.tidlists, plan, permutations, labels)
 
 
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

@@ -44,7 +44,7 @@ def corrections(given: Namespace) -> None:
 
 def blas(given: Namespace) -> None:
     found = _mined(given, "german")
-    rows, lists = found.dataset.rows, paths(found.patterns.tree, found.tested)
+    rows, lists = found.dataset.rows.transactions, paths(found.patterns.tree, found.tested)
     holds = np.zeros((len(found.dataset.items), rows.size), bool)
     holds[rows.codes, np.repeat(np.arange(rows.size), np.diff(rows.starts))] = True
     patterns = np.split(lists.items, lists.starts[1:-1])

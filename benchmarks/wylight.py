@@ -28,7 +28,7 @@ def wylight(given: Namespace) -> None:
         options = {"discretize": discretize, "min_support": 1}
         mine = partial(carspark.mine, table, label="class", threads=1, **options)
         base = given.scratch / "wylight"
-        files = _write(mined(table, max_length=1, **options).dataset.rows, base)
+        files = _write(mined(table, max_length=1, **options).dataset.rows.transactions, base)
         command = [given.wylight, base, str(PERMUTATIONS), str(ALPHA), *files, "1"]
         result = mine()
         theirs, ours = in_turn(

@@ -55,7 +55,7 @@ class Outcome:
         return int(np.count_nonzero(self.verdict.adjusted.p <= self.options.alpha))
 
     def rules(self) -> pa.Table:
-        """The rules that `mine` would return, without key rules."""
+        """The rules that `mine` would return, without key rules. It needs a table of one shard."""
         kept = kept_rules(self.verdict, self.options)
         return pa.table(describe(self.verdict, kept, self.class_names, self.options, {}))
 
@@ -79,7 +79,7 @@ def compare(
 
     each, widest = [settings(correction) for correction in corrections], settings("holdout-fwer")
     outcomes = []
-    with closing(engine_for(source, spark, widest.threads)) as engine:
+    with closing(engine_for(source, spark, widest.threads, widest.scratch)) as engine:
         job = MiningJob(source, widest, engine)
         for mining in each:
             start = _own_time(job)

@@ -1,45 +1,53 @@
 """The main job, from top to bottom: profile, encode, mine, test, permute, correct."""
 
+import logging
 import math
-from functools import partial
 
 import numpy as np
 
 from carspark.arrays import Array
 from carspark.corrections import direct, holdout, permutation
 from carspark.corrections.verdict import Mined, Verdict, p_grid
-from carspark.design.shuffle import table_shuffles
+from carspark.design.free import FreeDesign
+from carspark.design.split import evaluation_rows
 from carspark.engines.engine import Engine
 from carspark.items.choose import Columns
 from carspark.items.classes import choose_classes, reread_label
-from carspark.items.encode import encode_table, row_bytes
+from carspark.items.encode import Encoder
 from carspark.items.profile import profile_table
 from carspark.items.roles import assign_roles
-from carspark.memory import require_memory
 from carspark.options import MineOptions
-from carspark.patterns.counting import class_counts
 from carspark.patterns.merging import representatives
 from carspark.permutations.plan import make_plan
-from carspark.permutations.tasks import permute
 from carspark.progress import Stages
-from carspark.rows.dataset import Dataset, build_datasets
+from carspark.rows.dataset import Dataset
+from carspark.rows.loading import Loading, load_one_shard
+from carspark.rows.sharding import load_many_shards
 from carspark.rows.support import PatternLimitError, find_patterns, lowest_support
 from carspark.statistic import testability
 from carspark.statistic.family import score_patterns
 from carspark.statistic.fisher import TIE, best_log_p
-from carspark.tables.source import Source
+from carspark.tables.source import LocalSource, Source
+
+log = logging.getLogger("carspark")
+
+_SHARDS_ON_THE_DRIVER = (
+    "The driver reads %s itself, so its shards stay there, and the executors are idle. To use "
+    "them, give a Spark frame, or files that they can reach."
+)
 
 
 class MiningJob:
     """One table, profiled. It can be judged by several corrections, which share what they can."""
 
     def __init__(self, source: Source, options: MineOptions, engine: Engine) -> None:
-        self.source, self.engine, self.stages = source, engine, Stages()
+        self.source, self.engine, self.stages = source, engine, Stages(engine.progress)
         self.roles = assign_roles(source.fields, options)
         with self.stages("profile"):
-            self.profile = profile_table(engine, source, self.roles)
+            self._batches = engine.read(source, self.roles.fields, again=True)
+            self.profile = profile_table(self._batches, self.roles)
             if roles := reread_label(self.profile, self.roles, options):
-                self.roles, self.profile = roles, profile_table(engine, source, roles)
+                self.roles, self.profile = roles, profile_table(self._batches, roles)
             self.classes = choose_classes(self.profile, self.roles, options)
             self.columns = Columns(self.profile, self.roles)
         self._datasets: dict[bool, list[Dataset]] = {}
@@ -74,23 +82,20 @@ class MiningJob:
         if options.holdout_column is not None:
             held = self.profile.marked
         elif options.is_holdout:
-            held = holdout.evaluation_rows(n_rows, options.holdout_share)
+            held = evaluation_rows(n_rows, options.holdout_share)
         support = lowest_support(options.min_support, self.classes.totals)
         return max(1, -(-support * (n_rows - held) // n_rows))
 
     def _encode(self, support: int, options: MineOptions) -> list[Dataset]:
         with self.stages("encode"):
             codings, classes = self.columns.codings(support, options), self.classes
-            require_memory(
-                int(classes.totals.sum()) * (2 * row_bytes(codings) + 16),
-                f"The codes of {classes.totals.sum():,} rows",
-                "Use fewer columns, keep fewer rows with where, or give the driver more memory.",
-            )
-            encoded = encode_table(self.engine, self.source, self.roles, classes, codings)
-            parts = (
-                holdout.split(encoded, classes, options) if options.is_holdout else [encoded.order]
-            )
-            return build_datasets(encoded, parts, len(classes.names), support, options)
+            pieces = self._batches.map(Encoder(self.roles, classes.codes, codings))
+            loading = Loading(classes.totals, codings, support, options)
+            if loading.n_shards == 1:
+                return load_one_shard(self.engine, pieces, loading)
+            if self.engine is not self.engine.driver and isinstance(self.source, LocalSource):
+                log.warning(_SHARDS_ON_THE_DRIVER, self.source.name)
+            return load_many_shards(pieces, loading)
 
     def _mine(
         self, dataset: Dataset, support: int, options: MineOptions, budgets: Array | None = None
@@ -101,7 +106,7 @@ class MiningJob:
             if options.overlap:
                 tested = representatives(patterns, options.overlap)
         with self.stages("test"):
-            counts = class_counts(dataset.tidlists, patterns.tree, dataset.totals)
+            counts = dataset.rows.count(patterns.tree)
             counts = counts[tested] if options.overlap else counts
             tests = score_patterns(tested, counts, dataset.totals)
             return Mined(dataset, patterns, tested, tests, length)
@@ -125,8 +130,8 @@ class MiningJob:
             plan = make_plan(tree, coverage, tested, dataset.totals, points)._replace(
                 ceiling=ceiling
             )
-            labels = partial(table_shuffles, dataset.totals, options.seed)
-            minima, pooled = permute(self.engine, dataset.tidlists, plan, n, labels, advance)
+            design = FreeDesign(dataset.totals, dataset.rows.shard_sizes, options.seed)
+            minima, pooled = dataset.rows.permute(plan, design, n, advance)
         with self.stages("correct"):
             if not is_fdr:
                 return Verdict(mined, permutation.adjust_fwer(p, minima, alpha), minima)

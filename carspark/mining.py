@@ -14,8 +14,8 @@ from carspark.items.choose import FEW_VALUES
 from carspark.job import MiningJob
 from carspark.meaning.notations import Notations
 from carspark.options import MineOptions
+from carspark.result_builder import build_result
 from carspark.results.result import Result
-from carspark.rules.build import build_result
 from carspark.tables.labels import column_name, is_values, label_name
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
@@ -41,7 +41,7 @@ def mine(data: Any, *, spark: SparkSession | None = None, **options: Any) -> Res
     """
     source, options = open_for_mining(data, options, spark)
     mining, _ = build(options, MineOptions, ReadOptions)
-    with closing(engine_for(source, spark, mining.threads)) as engine:
+    with closing(engine_for(source, spark, mining.threads, mining.scratch)) as engine:
         job = MiningJob(source, mining, engine)
         result = build_result(job, job.judge(mining), mining)
     for warning in result.warnings:

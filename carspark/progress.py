@@ -26,14 +26,16 @@ _DOING = {
 class Stages:
     """The seconds that each stage of a job has taken."""
 
-    def __init__(self) -> None:
+    def __init__(self, tasks: Callable[[], tuple[int, int]] = lambda: (0, 0)) -> None:
+        """`tasks` tells how many of the tasks at hand have ended, and how many they are."""
+        self._tasks = tasks
         self.seconds: dict[str, float] = {}
         self._is_watched = _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
 
     @contextmanager
     def __call__(self, stage: str) -> Iterator[Callable[[float], None]]:
         """Time a stage. It may call what this yields with each further share that it has done."""
-        meter = _Meter(_DOING[stage], self._is_watched)
+        meter = _Meter(_DOING[stage], self._is_watched, self._tasks)
         ticker = threading.Thread(target=meter.tick, daemon=True)
         is_shown = self._is_watched or log.isEnabledFor(logging.INFO)
         if is_shown:
@@ -56,7 +58,8 @@ def _in_notebook() -> bool:
 
 
 class _Meter(event.Listener):  # type: ignore[misc]
-    def __init__(self, doing: str, is_watched: bool) -> None:
+    def __init__(self, doing: str, is_watched: bool, tasks: Callable[[], tuple[int, int]]) -> None:
+        self._tasks = tasks
         self.finished = threading.Event()
         self._doing, self._is_watched = doing, is_watched
         self._start, self._done = time.perf_counter(), 0.0
@@ -79,6 +82,8 @@ class _Meter(event.Listener):  # type: ignore[misc]
         line = ""
         while not self.finished.wait(1 if self._is_watched else 30):
             share = f", {self._done:.0%} done" if self._done else ""
+            ended, total = self._tasks()
+            share += f", {ended:,} of {total:,} tasks" if ended < total else ""
             why = " (compiling, on the first run only)" if self._compiling > 0 else ""
             line = f"{self._doing}: {self.elapsed:.0f} s{share}{why}"
             if self._is_watched:

@@ -9,6 +9,8 @@ import pytest
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 ON_SPARK = [pytest.param(name, marks=pytest.mark.spark) for name in ("spark", "connect")]
 
+SERVERLESS_SETTINGS = ("spark.sql.session.timeZone", "spark.sql.ansi.enabled")
+
 # Spark listens on loopback, its workers run this Python, and no cloud client looks for a host.
 os.environ.update(
     SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable, AWS_EC2_METADATA_DISABLED="true"
@@ -78,6 +80,29 @@ def connect(connect_client, monkeypatch):
     """A Connect session, with pyspark in its Connect mode for the length of one test."""
     monkeypatch.setenv("SPARK_CONNECT_MODE_ENABLED", "1")
     return connect_client
+
+
+@pytest.fixture
+def serverless(connect, monkeypatch):
+    """A Connect session with the limits that Databricks publishes for serverless compute."""
+    from pyspark.errors import AnalysisException
+    from pyspark.sql.connect.conf import RuntimeConf
+    from pyspark.sql.connect.dataframe import DataFrame
+
+    def refuse(*args, **options):
+        raise AnalysisException("[NOT_SUPPORTED_WITH_SERVERLESS] Not on serverless compute.")
+
+    def setting(conf, key, *default):
+        return read(conf, key, *default) if key in SERVERLESS_SETTINGS else refuse()
+
+    read = RuntimeConf.get
+    for name in ("cache", "persist", "unpersist", "checkpoint", "localCheckpoint"):
+        monkeypatch.setattr(DataFrame, name, refuse)
+    monkeypatch.setattr(DataFrame, "createGlobalTempView", refuse)
+    monkeypatch.setattr(type(connect), "addArtifacts", refuse)
+    monkeypatch.setattr(RuntimeConf, "get", setting)
+    monkeypatch.setattr(RuntimeConf, "set", refuse)
+    return connect
 
 
 @pytest.fixture(params=ON_SPARK)

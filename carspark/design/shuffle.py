@@ -13,16 +13,11 @@ from carspark.arrays import GOLDEN, Array
 from carspark.compiled.bits import ONE, aligned, mix
 from carspark.compiled.kernel import kernel
 from carspark.compiled.lanes import LANES, load, store
+from carspark.design.hypergeometric import class_shares
 from carspark.permutations.adder import Adder, add_rows, block_width, lane_count, new_adder
 from carspark.permutations.counters import Labels
 
 _PLANES = 20  # of a counter that reaches the rows of a block
-
-
-def table_shuffles(totals: Array, seed: int, group: int, classes: int) -> Labels:
-    """Permutations 512 * group and on, of a table of one shard. Classes go from rare up."""
-    shares = np.repeat(np.sort(totals)[:, None], LANES, axis=1)
-    return shuffles(shares, np.random.default_rng([seed, group]), classes)
 
 
 def shuffles(shares: Array, random: np.random.Generator, classes: int) -> Labels:
@@ -40,7 +35,7 @@ def shuffles(shares: Array, random: np.random.Generator, classes: int) -> Labels
     left = np.array(shares, np.int64, order="C")
     for block, start in enumerate(range(0, n_rows, size)):
         rows = min(size, n_rows - start)
-        shares = _share_out(random, left, rows)
+        shares = class_shares(random, left, rows)
         left -= shares
         free[:rows] = ~np.uint64(0)
         streams = random.integers(0, 1 << 64, len(left), dtype=np.uint64)
@@ -52,20 +47,6 @@ def shuffles(shares: Array, random: np.random.Generator, classes: int) -> Labels
                 coin = _coin(wanted, room)
                 _draw(adder, free[:rows], shares[label], coin, streams[label:], aligned(_PLANES))
             yield block, label, adder
-
-
-def _share_out(random: np.random.Generator, left: Array, rows: int) -> Array:
-    """How many of the labels `left` fall on the next `rows` rows: int64[classes, lanes]."""
-    others = left.sum(axis=0)
-    if others[0] == rows:
-        return left.copy()
-    shares, room = np.empty_like(left), np.full(LANES, rows)
-    for label in range(len(left) - 1):
-        others -= left[label]
-        shares[label] = random.hypergeometric(left[label], others, room)
-        room -= shares[label]
-    shares[-1] = room
-    return shares
 
 
 def _coin(wanted: float, room: float) -> tuple[int, int]:

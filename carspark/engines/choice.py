@@ -13,13 +13,16 @@ if TYPE_CHECKING:
 
 
 def engine_for(
-    source: Source, spark: SparkSession | None = None, threads: int | None = None
+    source: Source,
+    spark: SparkSession | None = None,
+    threads: int | None = None,
+    scratch: str | None = None,
 ) -> Engine:
     """Spark for a Spark table (in that table's session) or where `spark` is given, else threads."""
     if isinstance(source, SparkSource):
         spark = source.frame.sparkSession
     if spark is None:
-        return LocalEngine(threads)
+        return LocalEngine(threads, scratch)
     from carspark.engines.spark import SparkEngine
 
-    return SparkEngine(spark, threads)
+    return SparkEngine(spark, threads, scratch)

@@ -1,14 +1,26 @@
-"""The three things that the job asks of an engine."""
+"""What the job asks of an engine."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
 
 import pyarrow as pa
 
+from carspark.errors import InputError
 from carspark.tables.source import Field, Source
 
 T = TypeVar("T")
+U = TypeVar("U")
 T_co = TypeVar("T_co", covariant=True)
+
+#: What a task does: it takes that task's share of some values, and yields others.
+Step = Callable[[Iterator[T]], Iterator[U]]
+
+
+class CannotShare(InputError):
+    """The session has no way to bring a large value to its tasks."""
 
 
 class Shared(Protocol[T_co]):
@@ -18,8 +30,62 @@ class Shared(Protocol[T_co]):
     def value(self) -> T_co: ...
 
 
+@dataclass(frozen=True)
+class Held(Generic[T]):
+    """A shared value that is simply at hand."""
+
+    value: T
+
+
+class Spread(Protocol[T_co]):
+    """Values that are spread over an engine's workers, in no fixed order.
+
+    It is a recipe: each `collect`, `reduce` or `keep` works the values out anew.
+    """
+
+    @property
+    def collect_limit(self) -> float:
+        """The bytes past which `collect` needs values that have been regrouped."""
+
+    def map(self, step: Step[T_co, U]) -> Spread[U]:
+        """What `step` yields, when each task calls it once."""
+
+    def regroup(self, keys: int, merge: Callable[[Any, Any], Any]) -> Spread[Any]:
+        """From pairs (key, value), with keys below `keys`, one pair for each key that occurs.
+
+        A task that is repeated must give each key the same content again, in any form or order.
+        """
+
+    def keep(self, expected_bytes: int = 0) -> Kept[T_co]:
+        """Store the values, to be read many times, until they are dropped or the engine closes.
+
+        A session that can store nothing leaves them with the driver's threads, if they fit there.
+        """
+
+    def collect(self, expected_bytes: int = 0) -> Iterator[T_co]:
+        """Bring the values to the driver."""
+
+    def reduce(self, merge: Callable[[Any, Any], Any], each_bytes: int = 0) -> T_co | None:
+        """All the values merged into one, if there are any. Each takes about `each_bytes`."""
+
+
+class Kept(Protocol[T_co]):
+    """Stored values."""
+
+    @property
+    def engine(self) -> Engine:
+        """The engine whose workers can read them."""
+
+    def values(self) -> Spread[T_co]: ...
+
+    def joined(self, other: Any) -> Kept[T_co]:
+        """These values, and others that the same engine keeps."""
+
+    def drop(self) -> None: ...
+
+
 class Engine(Protocol):
-    """Runs functions on workers. It holds no statistics. Answers come in no fixed order."""
+    """Runs functions on workers. It holds no statistics."""
 
     @property
     def name(self) -> str:
@@ -29,26 +95,57 @@ class Engine(Protocol):
     def workers(self) -> int:
         """How many tasks run at once, as far as can be known."""
 
-    def scan(
-        self,
-        source: Source,
-        fields: Sequence[Field],
-        work: Callable[[Iterator[pa.RecordBatch]], Iterator[T]],
-        *,
-        merge: Callable[[T, T], T] | None = None,
-        expected_bytes: int = 0,
-    ) -> Iterator[T]:
-        """Read the table once, and yield all that `work` yields for each share of its batches.
+    @property
+    def driver(self) -> Engine:
+        """The engine of this process's own threads."""
 
-        A batch holds `fields`, flat and in order. If `merge` is given, the engine may use it to
-        combine answers before they travel. `expected_bytes` is the size of all answers together.
+    def read(
+        self, source: Source, fields: Sequence[Field], *, again: bool = False
+    ) -> Spread[pa.RecordBatch]:
+        """A table's batches, which hold `fields`, flat and in order. A null text may be empty.
+
+        With `again`, they will be gone through twice, so a costly source is worth a copy.
         """
 
+    def spread(self, values: Sequence[T]) -> Spread[T]:
+        """Small values of the driver's, shared out among tasks."""
+
     def share(self, value: T) -> Shared[T]:
-        """Make `value` readable in tasks, until `close`."""
+        """Make `value` readable in tasks, until `unshare` or `close`. May raise `CannotShare`."""
+
+    def unshare(self, shared: Shared[Any]) -> None:
+        """Let go of a shared value that no task will need again."""
 
     def run(self, task: Callable[[int], T], count: int) -> Iterator[T]:
-        """Yield `task(0)` to `task(count - 1)`, each once."""
+        """Yield `task(0)` to `task(count - 1)`, each once, as they end."""
+
+    def progress(self) -> tuple[int, int]:
+        """How many of the tasks at hand have ended, and how many they are. Any thread may ask."""
 
     def close(self) -> None:
-        """Let go of all shared values."""
+        """Stop all work, and remove all that was shared or kept."""
+
+
+def then(first: Step[Any, T], second: Step[T, U], values: Iterator[Any]) -> Iterator[U]:
+    """Two steps as one."""
+    return second(first(values))
+
+
+def merged(merge: Callable[[T, T], T], values: Iterator[T]) -> Iterator[T]:
+    """A step that merges its values into one, if there are any."""
+    for total in values:
+        for value in values:
+            total = merge(total, value)
+        yield total
+
+
+def merged_by_key(
+    merge: Callable[[T, T], T], pairs: Iterator[tuple[int, T]]
+) -> Iterator[tuple[int, T]]:
+    """A step that merges the values of each key."""
+    totals: dict[int, T] = {}
+    for key, value in pairs:
+        totals[key] = merge(totals[key], value) if key in totals else value
+        del value
+    while totals:
+        yield totals.popitem()

@@ -1,6 +1,6 @@
 """Runs Spark queries in threads of their own, so that they can be labelled and cancelled."""
 
-import pickle
+import re
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,48 +9,68 @@ from typing import Any
 
 from pyspark.sql import Row
 
-from carspark.engines.cluster import Cluster
+from carspark.engines.backends import Backend
 from carspark.engines.crew import Crew
 from carspark.engines.guard import refusal_in
+from carspark.engines.messages import assembled
+from carspark.engines.scratch import NO_SPACE, full_disk
+
+#: From 4.1 on, Spark gives a job up if a repeated task wrote other bytes than its lost attempt.
+_ASKS_FOR_A_RERUN = re.compile(r"indeterminate|checksum mismatch", re.IGNORECASE)
+_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
 class Query:
-    """One Spark action, whose rows have a pickle in the column `answer`."""
+    """One Spark action, whose rows are the cells of messages."""
 
     description: str
     fetch: Callable[[], Iterable[Row]]
 
 
 class Queries(Crew[Query, Any]):
-    """The unpickled answers of `queries`, of which `at_once` run side by side.
+    """The values in the answers of `queries`, of which `at_once` run side by side.
 
     Spark keeps tags and descriptions by thread, so the caller's stay as they are. And Ctrl-C
     finds the caller waiting in Python, not halfway through a message to the JVM.
     """
 
-    def __init__(self, cluster: Cluster, queries: Sequence[Query], at_once: int = 1) -> None:
+    def __init__(self, backend: Backend, queries: Sequence[Query], at_once: int = 1) -> None:
         super().__init__(queries, self._fetch, min(at_once, len(queries)))
-        self._cluster = cluster
+        self._backend = backend
         self._tag = f"carspark-{uuid.uuid4().hex}"
 
     def new_thread(self, target: Callable[[], None]) -> threading.Thread:
-        return self._cluster.new_thread(target)
+        return self._backend.new_thread(target)
 
     def interrupt(self) -> bool:
         try:
-            self._cluster.cancel(self._tag)
+            self._backend.cancel(self._tag)
         except Exception:  # the session has gone, and its jobs with it
             return False
         return True
 
+    def progress(self) -> tuple[int, int]:
+        return self._backend.progress(self._tag)
+
     def _fetch(self, queries: Iterator[Query]) -> Iterator[Any]:
         for query in queries:
             try:
-                with self._cluster.labelled(self._tag, f"carspark: {query.description}"):
-                    for row in query.fetch():
-                        yield pickle.loads(row["answer"])
+                with self._backend.labelled(self._tag, f"carspark: {query.description}"):
+                    yield from assembled(tuple(row)[1:] for row in _rows(query))
             except Exception as error:
                 if refusal := refusal_in(error):
                     raise refusal from None
+                if NO_SPACE.search(str(error)):
+                    raise full_disk("on a disk of Spark's, or in scratch") from error
                 raise
+
+
+def _rows(query: Query) -> Iterable[Row]:
+    for _ in range(_ATTEMPTS - 1):
+        try:
+            return query.fetch()
+        except Exception as error:
+            if not _ASKS_FOR_A_RERUN.search(str(error)):
+                raise
+    return query.fetch()

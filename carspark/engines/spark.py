@@ -1,37 +1,41 @@
 """The Spark engine: DataFrame calls, so that it runs on Spark Connect as on classic Spark."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from functools import partial
 from math import ceil
 from typing import Any, TypeVar
 from weakref import WeakSet
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, Row, SparkSession
+from pyspark import StorageLevel
+from pyspark.sql import DataFrame, SparkSession
 
-from carspark.engines import executor
-from carspark.engines.cluster import cluster_of, result_limit
-from carspark.engines.engine import Shared
-from carspark.engines.guard import Step, guarded
-from carspark.engines.local import LocalEngine
+from carspark.engines import steps
+from carspark.engines.backends import backend_of
+from carspark.engines.engine import Shared, Spread
+from carspark.engines.frame_cells import batches_from
+from carspark.engines.local import LocalEngine, batches_of
 from carspark.engines.queries import Queries, Query
-from carspark.tables.frames.spark import select
-from carspark.tables.source import Field, LocalSource, Source
+from carspark.engines.scratch import Scratch
+from carspark.engines.spark_spread import SparkSpread
+from carspark.meaning.cells import kind_of
+from carspark.tables.source import Field, LocalSource, Source, SparkSource
 
 T = TypeVar("T")
 
-#: How many answers of unknown size, some megabytes each, one job may bring to the driver.
-ANSWERS_PER_JOB = 32
-#: How many answers one task merges.
-FAN_IN = 16
-#: Tasks that read the table, for each worker: enough to even out partitions of unequal size.
-READERS_PER_WORKER = 4
-#: The mean size of what one task sends to the driver. Hashing makes some pieces several times
-#: that, and the JVM holds several copies of each: with 32 MB, a heap of 1 GB runs out.
-PIECE_BYTES = 8 << 20
+log = logging.getLogger("carspark")
+
+#: Enough to even out tasks of unequal length.
+TASKS_PER_WORKER = 4
+#: A task takes at most this many shards or files, in case the cluster is larger than it says.
+PARTS_PER_TASK = 32
 #: Numbered tasks go out in about this many jobs, so that their progress can be seen.
 WAVES = 16
-SMALLEST_WAVE = 8
+SMALLEST_WAVE, LARGEST_WAVE = 8, 32
 #: Jobs beyond those that fill the cluster, which keep it busy while others end.
 SPARE_WAVES = 3
 
@@ -39,113 +43,130 @@ SPARE_WAVES = 3
 class SparkEngine:
     """Runs work on the executors of `spark`, which it neither stops nor configures."""
 
-    def __init__(self, spark: SparkSession, threads: int | None = None) -> None:
+    def __init__(
+        self, spark: SparkSession, threads: int | None = None, scratch: str | None = None
+    ) -> None:
+        self.backend = backend_of(spark)
+        self.driver = LocalEngine(threads, scratch)
+        self.scratch: Scratch | None = None if scratch is None else self.driver.scratch
         self._spark = spark
-        self._cluster = cluster_of(spark)
-        self._local = LocalEngine(threads)
         self._running: WeakSet[Queries] = WeakSet()
+        self._latest: Queries | None = None
+        self._cached: list[DataFrame] = []
+        #: Whether there are shuffle files large enough to be worth a garbage collection.
+        self.has_shuffled = False
 
     @property
     def name(self) -> str:
-        return self._cluster.name
+        return self.backend.name
 
     @property
     def workers(self) -> int:
-        return self._cluster.workers
+        return self.backend.workers
 
-    def scan(
-        self,
-        source: Source,
-        fields: Sequence[Field],
-        work: Callable[[Iterator[pa.RecordBatch]], Iterator[T]],
-        *,
-        merge: Callable[[T, T], T] | None = None,
-        expected_bytes: int = 0,
-    ) -> Iterator[T]:
-        """Call `work` once in each Spark task, or in threads for a table of this process."""
+    @property
+    def can_keep(self) -> bool:
+        """Whether values can stay with the executors."""
+        return self.scratch is not None or self.backend.can_cache
+
+    def read(
+        self, source: Source, fields: Sequence[Field], *, again: bool = False
+    ) -> Spread[pa.RecordBatch]:
+        """Read in Spark's tasks, or in threads for a table of this process."""
         if isinstance(source, LocalSource):
-            return self._local.scan(source, fields, work)
+            return self.driver.read(source, fields)
+        if parts := self._plain_parts(source, fields):
+            return self.spread(parts).map(batches_of)
         # Joining partitions needs no shuffle, and bounds the number of tasks without counting them.
-        readers = max(ANSWERS_PER_JOB, READERS_PER_WORKER * self.workers)
-        table = select(source, fields).coalesce(readers)
-        step = partial(executor.scan_partition, work, merge, [field.name for field in fields])
-        description = f"read {source.name}"
-        if merge is not None:
-            fetch = partial(_fetch_merged, table, step, merge, readers)
-            return self._answers([Query(description, fetch)])
-        limit = result_limit(self._spark)
-        slices = [table]
-        if not self._cluster.streams_results:
-            slices = _sliced(table, ceil(expected_bytes / (limit // 4)))
-        pieces = ceil(expected_bytes / len(slices) / min(PIECE_BYTES, limit // 8))
-        fetch = partial(self._fetch_pieces, step, pieces)
-        return self._answers([Query(description, partial(fetch, rows)) for rows in slices])
+        tasks = max(LARGEST_WAVE, self.tasks_for(0))
+        frame, restore = batches_from(source, fields)
+        table = SparkSpread(self, frame.coalesce(tasks), restore, tasks, f"read {source.name}")
+        return table.keep().values() if again and self.can_keep else table
+
+    def spread(self, values: Sequence[T]) -> SparkSpread[T]:
+        tasks = max(1, min(len(values), self.tasks_for(len(values))))
+        frame = self._spark.range(0, len(values), 1, tasks)
+        return SparkSpread(self, frame, partial(steps.numbered, values), tasks)
+
+    def tasks_for(self, parts: int) -> int:
+        """The most tasks among which to share so many shards or files."""
+        return max(TASKS_PER_WORKER * self.workers, ceil(parts / PARTS_PER_TASK))
 
     def share(self, value: T) -> Shared[T]:
-        return self._cluster.share(value)
+        return self.backend.share(value, self.scratch)
+
+    def unshare(self, shared: Shared[Any]) -> None:
+        self.backend.unshare(shared)
 
     def run(self, task: Callable[[int], T], count: int) -> Iterator[T]:
         """Give each number a Spark task of its own."""
         workers = self.workers
-        size = min(ANSWERS_PER_JOB, max(SMALLEST_WAVE, workers, ceil(count / WAVES)))
-        step = partial(executor.run_partition, task)
-        waves = [range(start, min(start + size, count)) for start in range(0, count, size)]
-        queries = [
-            Query(
-                f"tasks {wave.start + 1} to {wave.stop} of {count}",
-                partial(self._fetch_wave, wave, step),
+        size = min(LARGEST_WAVE, max(SMALLEST_WAVE, workers, ceil(count / WAVES)))
+        numbers = partial(steps.numbered, range(count))
+        queries = []
+        for start in range(0, count, size):
+            stop = min(start + size, count)
+            frame = self._spark.range(start, stop, 1, stop - start)
+            name = f"tasks {start + 1} to {stop} of {count}"
+            queries.append(
+                SparkSpread(self, frame, numbers, size, name).map(partial(map, task)).query()
             )
-            for wave in waves
-        ]
-        return self._answers(queries, at_once=ceil(workers / size) + SPARE_WAVES)
+        return self.answers(queries, at_once=ceil(workers / size) + SPARE_WAVES)
 
-    def close(self) -> None:
-        for queries in list(self._running):
-            queries.cancel()
-        self._local.close()
-        self._cluster.close()
-
-    def _answers(self, queries: Sequence[Query], at_once: int = 1) -> Iterator[Any]:
+    def answers(self, queries: Sequence[Query], at_once: int = 1) -> Iterator[Any]:
         if not queries:
             return iter(())
-        running = Queries(self._cluster, queries, at_once)
+        running = self._latest = Queries(self.backend, queries, at_once)
         self._running.add(running)
         return running.answers()
 
-    def _fetch_pieces(self, step: Step, pieces: int, table: DataFrame) -> Iterable[Row]:
-        answers = _mapped(table, step)
-        if pieces <= 1:
-            return answers.collect()
-        # The shuffle lets the whole scan run at once, and keeps its answers on executors' disks.
-        return self._cluster.stream(_dealt(answers, pieces))
+    def cache(self, frame: DataFrame) -> None:
+        """Have the executors keep a frame on their disks."""
+        self._cached.append(frame)
+        frame.persist(StorageLevel.DISK_ONLY)
 
-    def _fetch_wave(self, wave: range, step: Step) -> Iterable[Row]:
-        return _mapped(self._spark.range(wave.start, wave.stop, 1, len(wave)), step).collect()
+    def uncache(self, frame: DataFrame) -> None:
+        self._cached = [other for other in self._cached if other is not frame]
+        with suppress(Exception):  # a session that has ended has let go of it already
+            frame.unpersist(blocking=True)
+
+    def progress(self) -> tuple[int, int]:
+        with suppress(Exception):  # the session may be ending
+            return self._latest.progress() if self._latest else self.driver.progress()
+        return 0, 0
+
+    def close(self) -> None:
+        with ExitStack() as stack:  # so that a second Ctrl-C skips one step at most
+            stack.callback(self._remove_shuffle_files)
+            stack.callback(self.backend.close)
+            stack.callback(self.driver.close)
+            for frame in self._cached:
+                stack.callback(self.uncache, frame)
+            for queries in list(self._running):
+                stack.callback(queries.cancel)
+
+    def _remove_shuffle_files(self) -> None:
+        self._latest = None
+        if self.has_shuffled:
+            with suppress(Exception):  # never hide the error that took the JVM away
+                self.backend.remove_shuffle_files()
+
+    def _plain_parts(self, source: SparkSource, fields: Sequence[Field]) -> Sequence[Any]:
+        """Parts that tasks can open with pyarrow, if they give the cells that Spark would."""
+        theirs = {field.path: field for field in source.files.fields} if source.files else {}
+        if source.files is None or not all(_is_alike(theirs.get(f.path), f) for f in fields):
+            return []
+        parts = source.files.parts([theirs[field.path] for field in fields])
+        if parts and not self.spread(parts[:1]).map(steps.can_open).reduce(min):
+            log.info("Tasks cannot open %s themselves, so Spark reads it.", source.name)
+            return []
+        return parts
 
 
-def _mapped(frame: DataFrame, step: Step) -> DataFrame:
-    return frame.mapInArrow(guarded(step), executor.ANSWER_SCHEMA)
-
-
-def _dealt(answers: DataFrame, partitions: int) -> DataFrame:
-    """`answers`, spread over `partitions` in a way that a repeated task repeats."""
-    keyed = answers.selectExpr("spark_partition_id() AS origin", "serial", "answer")
-    return keyed.repartition(partitions, "origin", "serial").select("answer")
-
-
-def _fetch_merged(
-    table: DataFrame, step: Step, merge: Callable[[T, T], T], tasks: int
-) -> Iterable[Row]:
-    """Merge the one answer of each of `tasks` tasks in a tree, until few enough are left."""
-    answers = _mapped(table, step)
-    while tasks > ANSWERS_PER_JOB:
-        tasks = ceil(tasks / FAN_IN)
-        answers = _mapped(_dealt(answers, tasks), partial(executor.merge_partition, merge))
-    return answers.collect()
-
-
-def _sliced(table: DataFrame, count: int) -> list[DataFrame]:
-    """`table` in `count` slices. They go by content, as partitions may differ between queries."""
-    if count <= 1:
-        return [table]
-    return [table.where(f"pmod(xxhash64(*), {count}) = {index}") for index in range(count)]
+def _is_alike(found: Field | None, field: Field) -> bool:
+    """Whether cells of the one give the items of the other."""
+    if found is None or found.type == field.type:
+        return found is not None
+    if kind_of(found.type) == kind_of(field.type) == "list":
+        return bool(found.type.value_type == field.type.value_type)
+    return kind_of(found.type) == kind_of(field.type) == "text"

@@ -1,4 +1,4 @@
-"""The second pass: turn batches into item codes, and find an order that no file's order affects."""
+"""The second pass: turn batches into item codes."""
 
 import hashlib
 import math
@@ -12,62 +12,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from carspark.arrays import Array
-from carspark.engines.engine import Engine
 from carspark.errors import InputError
 from carspark.items import coders
-from carspark.items.classes import Classes
 from carspark.items.coding import Coding
 from carspark.items.profile import labelled, read_marks
 from carspark.items.roles import ColumnRoles
-from carspark.items.transactions import Transactions, code_type
+from carspark.items.transactions import code_type
 from carspark.meaning import cells
 from carspark.meaning.baskets import read_baskets
-from carspark.tables.source import Source
 
 _SLICE_CELLS = 1 << 20
 
 
-class Encoded(NamedTuple):
-    rows: Transactions  # as they arrived, with each coding's codes after those of the one before
-    order: Array  # uint32[rows]: by class, then by a hash of the row's values
+class Piece(NamedTuple):
+    """Some encoded rows. Rows with equal hashes have equal codes."""
+
+    lengths: Array  # unsigned[rows]: how many codes each row has
+    codes: Array  # with each coding's codes after those of the one before
+    labels: Array  # uint16[rows]
+    hashes: Array  # uint64[rows], of the row's values
     marks: Array  # bool[rows] if there is a holdout column, else empty
-    codings: list[Coding]
-
-
-class _Piece(NamedTuple):
-    lengths: Array
-    codes: Array
-    labels: Array
-    hashes: Array
-    marks: Array
-
-
-def encode_table(
-    engine: Engine,
-    source: Source,
-    roles: ColumnRoles,
-    classes: Classes,
-    codings: list[Coding],
-) -> Encoded:
-    """Every later count comes from this one read, so counts agree even if the source changes."""
-    n_rows, pieces, seen = int(classes.totals.sum()), [], 0
-    encoder = _Encoder(roles, classes.codes, codings)
-    expected = n_rows * row_bytes(codings)
-    for piece in engine.scan(source, roles.fields, encoder, expected_bytes=expected):
-        pieces.append(piece)
-        if (seen := seen + len(piece.labels)) > n_rows:
-            break
-    if seen != n_rows:
-        raise _changed()
-    fields = [list(parts) for parts in zip(*pieces, strict=True)]
-    del pieces, piece
-    whole = _Piece(*(np.concatenate(fields.pop(0)) for _ in _Piece._fields))
-    if not np.array_equal(np.bincount(whole.labels, minlength=len(classes.totals)), classes.totals):
-        raise _changed()
-    order = _canonical_order(whole.hashes, whole.labels, len(classes.totals))
-    starts = np.zeros(n_rows + 1, np.int64)
-    np.cumsum(whole.lengths, dtype=np.int64, out=starts[1:])
-    return Encoded(Transactions(starts, whole.codes, whole.labels), order, whole.marks, codings)
 
 
 def row_bytes(codings: list[Coding]) -> int:
@@ -76,49 +40,33 @@ def row_bytes(codings: list[Coding]) -> int:
     return 12 + codes * int(np.dtype(code_type(sum(coding.size for coding in codings))).itemsize)
 
 
-def _changed() -> InputError:
+def table_changed() -> InputError:
     return InputError(
         "The table changed between its two reads, as a sample or a growing folder can. "
         "Write it to a table or file first, and mine that."
     )
 
 
-def _canonical_order(keys: Array, labels: Array, classes: int) -> Array:
-    """Sort by class and hash. Rows that tie are equal, so their order cannot matter."""
-    spare = np.uint64((classes - 1).bit_length())
-    keys >>= spare
-    keys |= labels.astype(np.uint64) << (np.uint64(64) - spare)
-    # Sorting numbers is several times faster than sorting by them, so each carries its position.
-    low = np.uint64((1 << len(keys).bit_length()) - 1)
-    packed = keys & ~low
-    packed |= np.arange(len(keys), dtype=np.uint32)
-    packed.sort()
-    order = packed.astype(np.uint32) & np.uint32(low)
-    packed &= ~low
-    is_tied = np.concatenate([[False], packed[1:] == packed[:-1], [False]])
-    tied = np.flatnonzero(is_tied[1:] | is_tied[:-1])
-    order[tied] = order[tied][np.argsort(keys[order[tied]], kind="stable")]
-    return order
-
-
 @dataclass(frozen=True)
-class _Encoder:
+class Encoder:
+    """The step that encodes batches."""
+
     roles: ColumnRoles
     classes: dict[str, int]
     codings: list[Coding]
 
-    def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[_Piece]:
+    def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[Piece]:
         step = max(4096, _SLICE_CELLS // len(self.codings))
         for batch in batches:
             for start in range(0, batch.num_rows, step):
                 yield self._encode(batch.slice(start, step))
 
-    def _encode(self, batch: pa.RecordBatch) -> _Piece:
+    def _encode(self, batch: pa.RecordBatch) -> Piece:
         batch, words, _ = labelled(batch, self.roles)
         known = [self.classes.get(label, -1) for label in words.values.to_pylist()]
         labels = np.array(known, np.int16)[words.indices]
         if (labels < 0).any():
-            raise _changed()
+            raise table_changed()
 
         hashes = np.zeros(batch.num_rows, np.uint64)
         grid = np.empty((len(self.codings), batch.num_rows), np.int32)
@@ -145,7 +93,7 @@ class _Encoder:
                 coders.code_words(words.indices, codes, keys, grid[i], hashes)
             first += coding.size
         lengths, codes = coders.assemble(grid, lists)
-        return _Piece(
+        return Piece(
             lengths.astype(code_type(int(lengths.max(initial=0)) + 1)),
             codes.astype(code_type(first)),
             labels.astype(np.uint16),

@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from carspark.arrays import Array
-from carspark.engines.engine import Engine
+from carspark.engines.engine import Spread
 from carspark.errors import InputError, brief
 from carspark.items.coders import hash_words
 from carspark.items.repeats import stamps_of
@@ -19,7 +19,6 @@ from carspark.limits import MAX_CELL_BYTES, MAX_CLASSES
 from carspark.meaning import cells
 from carspark.meaning.baskets import SEPARATORS, read_baskets
 from carspark.meaning.labels import NO_LABEL, NOT_A_NUMBER
-from carspark.tables.source import Source
 
 _MARKS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 
@@ -50,10 +49,9 @@ class Profile:
         return self
 
 
-def profile_table(engine: Engine, source: Source, roles: ColumnRoles) -> Profile:
-    work = partial(_profile, roles)
-    parts = engine.scan(source, roles.fields, work, merge=Profile.merge)
-    return reduce(Profile.merge, parts, next(parts, None) or Profile(roles))
+def profile_table(batches: Spread[pa.RecordBatch], roles: ColumnRoles) -> Profile:
+    """Profile batches of `roles.fields`."""
+    return batches.map(partial(_profile, roles)).reduce(Profile.merge) or Profile(roles)
 
 
 class Labelled(NamedTuple):

@@ -5,34 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.compiled.kernel import kernel
 from carspark.items.bins import mdl_gaps, midpoint, quantile_cuts
 from carspark.items.coding import Coding
-from carspark.items.encode import Encoded
 from carspark.items.sketch import Grid
-from carspark.items.transactions import Transactions
 from carspark.meaning.cells import is_single
-from carspark.memory import require_memory
 from carspark.options import MineOptions
 
 
 def refit(
-    encoded: Encoded, chosen: Array, options: MineOptions
+    fine: list[Coding], counts: Array, options: MineOptions
 ) -> tuple[list[Coding], Array, Array]:
     """The final codings, each encoded code's final code (or -1), and the final codes' counts.
 
-    Only the rows `chosen` are looked at.
+    `counts`, int64[encoded codes, classes], is of the rows to fit to. Only MDL has several classes.
     """
-    rows, total = encoded.rows, sum(coding.size for coding in encoded.codings)
-    classes = int(rows.labels.max()) + 1 if options.discretize == "mdl" else 1
-    require_memory(16 * total * classes, "MDL's counts", "Use quantile bins, or fewer columns.")
-    counts = np.zeros((total, classes), np.int64)
-    is_chosen = np.zeros(rows.size, np.bool_)
-    is_chosen[chosen if len(chosen) < rows.size else slice(None)] = True
-    _count(rows, is_chosen, counts)
-
-    codings, recode, first, final_first = [], np.empty(total, np.int64), 0, 0
-    for coding in encoded.codings:
+    codings, recode, first, final_first = [], np.empty(len(counts), np.int64), 0, 0
+    for coding in fine:
         final, codes = coding, np.arange(coding.size)
         if coding.grid is not None:
             cuts = _cuts(coding.grid, counts[first:][: coding.n_bins], coding.read_as, options)
@@ -64,12 +52,3 @@ def _cuts(grid: Grid, counts: Array, scale: str, options: MineOptions) -> Array:
     # Rows within a fine bin cannot be told apart, so a cut must be one of its edges.
     edges: Array = values[gaps]
     return edges
-
-
-@kernel
-def _count(rows: Transactions, is_chosen: Array, out: Array) -> None:
-    for row in range(len(is_chosen)):
-        if is_chosen[row]:
-            label = rows.labels[row] if out.shape[1] > 1 else 0
-            for code in rows.codes[rows.starts[row] : rows.starts[row + 1]]:
-                out[code, label] += 1

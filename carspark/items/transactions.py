@@ -26,7 +26,7 @@ def code_type(codes: int) -> Any:
 def take(rows: Transactions, order: Array, recode: Array) -> Transactions:
     """The rows in `order`, with each code c made recode[c], or dropped where that is -1."""
     order = order.astype(np.uint32, copy=False)
-    room = len(rows.codes) if len(order) == rows.size else _total(rows.starts, order)
+    room = int(np.diff(rows.starts)[order].sum())
     starts = np.empty(len(order) + 1, np.int64)
     codes = np.empty(room + 1, code_type(int(recode.max(initial=0)) + 1))
     _take(rows.starts, rows.codes, order, recode.astype(np.int32), starts, codes)
@@ -59,14 +59,6 @@ def _keys(rows: Transactions, bits: Array, shift: int, out: Array) -> None:
         for code in rows.codes[rows.starts[row] : rows.starts[row + 1]]:
             key |= bits[code]
         out[row] = key
-
-
-@kernel
-def _total(starts: Array, order: Array) -> int:
-    total = 0
-    for row in order:
-        total += starts[row + 1] - starts[row]
-    return total
 
 
 @kernel

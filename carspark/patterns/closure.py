@@ -36,30 +36,6 @@ def closures(rows: Transactions, tidlists: Tidlists, tree: Tree, nodes: Array) -
     return result
 
 
-def sharpen(tidlists: Tidlists, short: Lists, closed: Lists) -> Lists:
-    """Add to each short list those items of its closed one that narrow it on these other rows."""
-    out = Lists(np.zeros_like(closed.starts), np.empty_like(closed.items))
-    _sharpen(tidlists, short, closed, new_path(2, tidlists.n_words), out)
-    return Lists(out.starts, out.items[: out.starts[-1]])
-
-
-@kernel
-def _sharpen(tidlists: Tidlists, short: Lists, closed: Lists, path: Path, out: Lists) -> None:
-    begin(path, tidlists, 0, tidlists.n_rows)
-    at = 0
-    for i in range(len(short.starts) - 1):
-        given = short.items[short.starts[i] : short.starts[i + 1]]
-        others = closed.items[closed.starts[i] : closed.starts[i + 1]]
-        level, rows = 0, tidlists.n_rows
-        for j in range(len(given) + (len(others) if len(others) > len(given) else 0)):
-            item, target = given[j] if j < len(given) else others[j - len(given)], level % 2 + 1
-            left = narrow(path, level, target, tidlists, 0, item, True)
-            if j < len(given) or left < rows:
-                out.items[at] = item
-                at, level, rows = at + 1, target, left
-        out.starts[i + 1] = at
-
-
 @kernel
 def _gather(lists: Lists, which: Array, out: Lists) -> None:
     for i, chosen in enumerate(which):

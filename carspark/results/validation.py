@@ -67,8 +67,9 @@ def validate(
     classes = pc.index_in(rules["consequent"], names).to_numpy().astype(np.int64)
     counter = _Counter(used.matcher, mined, classes, [scanned.index(field) for field in fields])
     with closing(engine_for(source, spark)) as engine:
-        parts = engine.scan(source, scanned, counter, merge=operator.add)
-        coverage, hits, totals, known = counter.split(sum(parts, counter.zeros()))
+        batches = engine.read(source, scanned)
+        found = batches.map(counter).reduce(operator.add, counter.zeros().nbytes)
+    coverage, hits, totals, known = counter.split(counter.zeros() if found is None else found)
 
     for warning in source.warnings:
         log.warning("%s", warning)

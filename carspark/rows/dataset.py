@@ -1,53 +1,80 @@
-"""Rows made ready for mining: in canonical order, with the frequent items numbered from rare up."""
+"""What the job asks of the rows, wherever they are."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 from carspark.arrays import Array
+from carspark.design.free import FreeDesign
 from carspark.items.coding import Coding
-from carspark.items.encode import Encoded
-from carspark.items.refit import refit
-from carspark.items.transactions import Transactions, alike_together, take
 from carspark.meaning.conditions import Item
-from carspark.memory import require_memory
-from carspark.options import MineOptions
-from carspark.patterns.tidlists import Tidlists, build_tidlists
+from carspark.patterns.miner import Patterns
+from carspark.patterns.tree import Lists, Tree
+from carspark.permutations.counters import Null
+from carspark.permutations.plan import PermutationPlan
+from carspark.rows.canonical import Copies
+from carspark.rows.shard import Shard
+
+if TYPE_CHECKING:
+    from carspark.rows.one_shard import OneShard
+
+T = TypeVar("T")
+
+
+class Rows(Protocol):
+    """Rows of items and a class. Items are numbered from rare to frequent."""
+
+    @property
+    def totals(self) -> Array:
+        """int64[classes]: the rows of each class."""
+
+    @property
+    def shard_sizes(self) -> Array:
+        """int64[shards]: the rows of each shard, by its number."""
+
+    @property
+    def sample(self) -> OneShard:
+        """A bounded number of the rows, on the driver. Of a small table, all of them."""
+
+    def mine(
+        self, support: int, *, limit: int, budgets: Array | None, max_length: int | None
+    ) -> Patterns:
+        """The closed frequent patterns, as `mine_patterns` defines them."""
+
+    def count(self, tree: Tree) -> Array:
+        """int64[nodes, classes]: the rows of each class that each pattern covers."""
+
+    def closures(self, tree: Tree, nodes: Array) -> Lists:
+        """For each of `nodes`, all the items that its rows share, in any order."""
+
+    def permute(
+        self,
+        plan: PermutationPlan,
+        design: FreeDesign,
+        permutations: int,
+        advance: Callable[[float], None],
+    ) -> Null:
+        """Test the plan's rules under the design's shuffles."""
+
+    def ask(self, work: Callable[[Shard], T], merge: Callable[[T, T], T], each_bytes: int) -> T:
+        """The merged answers of all shards, each of about `each_bytes`. `work` must pickle."""
 
 
 class Dataset(NamedTuple):
-    rows: Transactions  # sorted by class
-    tidlists: Tidlists
-    totals: Array  # int64[classes]
+    """Rows, and what their items stand for."""
+
+    rows: Rows
     codings: list[Coding]
     items: list[Item]
-    ranks: Array  # int64[items]: the order to show them in, which is the table's
+    item_codes: Array  # int64[items]: each one's code. Codes rise in the table's order
     whole_rows: int  # of the table that these rows are part of
+    copies: Copies  # in that table
 
+    @property
+    def totals(self) -> Array:
+        return self.rows.totals
 
-def build_datasets(
-    encoded: Encoded, parts: Sequence[Array], n_classes: int, support: int, options: MineOptions
-) -> list[Dataset]:
-    """A dataset for each part of the canonical order. Bins and items come from the first alone."""
-    codings, recode, counts = refit(encoded, parts[0], options)
-    ranks = np.flatnonzero((counts >= support) & (counts < len(parts[0])))
-    ranks = ranks[np.argsort(counts[ranks], kind="stable")]
-    numbers = np.full(len(counts) + 1, -1)
-    numbers[ranks] = np.arange(len(ranks))
-    every_item = [item for coding in codings for item in coding.items()]
-    items = [every_item[rank] for rank in ranks.tolist()]
-    # Rare items have no say in the order of rows, so that it is the same at any low support.
-    common = ranks[counts[ranks] * 32 >= len(parts[0])][::-1]
-    say = np.full(len(counts) + 1, -1)
-    say[common] = np.arange(len(common))
-
-    datasets = []
-    for part in parts:
-        rows = take(encoded.rows, alike_together(encoded.rows, part, say[recode]), numbers[recode])
-        size = np.minimum(counts[ranks] * 32, len(part) / 8).sum()
-        require_memory(2 * size, "The tidlists", "Raise min_support, or use fewer columns or rows.")
-        tidlists = build_tidlists(rows, counts[ranks])
-        totals = np.diff(np.searchsorted(rows.labels, np.arange(n_classes + 1, dtype=np.uint16)))
-        datasets.append(Dataset(rows, tidlists, totals, codings, items, ranks, encoded.rows.size))
-    return datasets
+    @property
+    def size(self) -> int:
+        return int(self.rows.totals.sum())

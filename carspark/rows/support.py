@@ -10,7 +10,7 @@ from carspark.arrays import Array
 from carspark.errors import InputError
 from carspark.memory import available_memory
 from carspark.options import MineOptions
-from carspark.patterns.miner import Patterns, TooManyPatterns, mine_patterns
+from carspark.patterns.miner import Patterns, TooManyPatterns
 from carspark.rows.dataset import Dataset
 
 AUTO_PATTERNS = 100_000
@@ -54,10 +54,7 @@ def find_patterns(
     limit = int(min(options.max_patterns, max(room, 1000)))
 
     def mine(budgets: Array | None, length: int | None) -> Patterns:
-        rows, tidlists = dataset.rows, dataset.tidlists
-        return mine_patterns(
-            rows, tidlists, support, limit=limit, budgets=budgets, max_length=length
-        )
+        return dataset.rows.mine(support, limit=limit, budgets=budgets, max_length=length)
 
     def mine_at_most(patterns: int, length: int | None) -> Patterns:
         return mine(np.array([min(patterns, limit)]), length)
@@ -101,4 +98,4 @@ def _automatic(
 
 def as_option(wanted: int, dataset: Dataset) -> int:
     """A value of min_support that comes to `wanted` rows of the dataset, or to just above."""
-    return math.ceil(wanted * dataset.whole_rows / dataset.rows.size)
+    return math.ceil(wanted * dataset.whole_rows / dataset.size)

@@ -24,7 +24,7 @@ def figures(tests: Tests, totals: Array) -> dict[str, Array]:
             "support": x / n,
             "count": x,
             "antecedent_count": m,
-            "odds_ratio": x * (n - k - m + x) / ((m - x) * (k - x)),
+            "odds_ratio": x * (n - k - m + x) / ((m - x) * (k - x).astype(float)),
             "p_value": np.exp(tests.log_p),
             "log10_p": tests.log_p / math.log(10),
             "confidence_low": np.clip((centre - reach) / (m + _Z**2), 0, confidence),

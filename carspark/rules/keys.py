@@ -7,7 +7,7 @@ import numpy as np
 
 from carspark.arrays import Array
 from carspark.patterns.tree import Tree, paths, select
-from carspark.rows.dataset import Dataset
+from carspark.rows.shard import Shard
 from carspark.rules.strata import Strata, z_scores
 from carspark.statistic.family import Tests
 
@@ -20,11 +20,11 @@ class Keys(NamedTuple):
     explained_by: Array  # int64[rules]: a key rule, or -1 for a key rule itself
 
 
-def find_key_rules(dataset: Dataset, tree: Tree, tests: Tests, threshold: float) -> Keys:
+def search_shard(shard: Shard, tree: Tree, tests: Tests, threshold: float) -> Keys:
     """Choose among significant `tests`, which passed `threshold`. Their nodes must rise."""
     if not tests.size:
         return Keys(np.empty(0, np.int64), np.empty(0, np.int64))
-    search = _Search(dataset, tree, tests, threshold)
+    search = _Search(shard, tree, tests, threshold)
     search.take_in_turn()
     search.revisit()
     keys = np.array(search.keys)
@@ -32,12 +32,17 @@ def find_key_rules(dataset: Dataset, tree: Tree, tests: Tests, threshold: float)
     return Keys(keys, search.explained_by)
 
 
+def least_z(threshold: float) -> float:
+    """The z that a two-sided p-value of `threshold` needs."""
+    return -NormalDist().inv_cdf(min(max(threshold, 1e-300), 1) / 2)
+
+
 class _Search:
-    def __init__(self, dataset: Dataset, tree: Tree, tests: Tests, threshold: float) -> None:
+    def __init__(self, shard: Shard, tree: Tree, tests: Tests, threshold: float) -> None:
         self._tree, nodes = select(tree, tests.nodes)
-        self._tests, self._totals = tests._replace(nodes=nodes), dataset.totals
-        self._strata = Strata(dataset, self._tree.depth)
-        self._cut = -NormalDist().inv_cdf(min(max(threshold, 1e-300), 1) / 2)
+        self._tests, self._totals = tests._replace(nodes=nodes), shard.totals
+        self._strata = Strata(shard, self._tree.depth)
+        self._cut = least_z(threshold)
         self._antecedents: dict[int, Array] = {}
         self.keys: list[int] = []
         #: For each rule, the key rule that took most from its z; and its z just before that.
@@ -102,7 +107,7 @@ class _Search:
         """The place of the strongest. Of a rule and its complement, the one of more lift."""
         tied = np.flatnonzero(strength >= strength.max() * (1 - _TIE))
         tests = self._tests.at(rules[tied])
-        lifts = tests.counts / (tests.coverage * self._totals[tests.classes])
+        lifts = tests.counts / tests.coverage / self._totals[tests.classes]
         return int(tied[np.lexsort((self._tree.depths[tests.nodes], -lifts))[0]])
 
     def _toggle(self, rule: int) -> None:

@@ -18,7 +18,7 @@ _FUEL = 1 << 26  # words between two chances to be interrupted
 class Groups(NamedTuple):
     ids: Array  # uint32[rows]: each row's stratum
     masks: Array  # uint64[strata, words], or no strata at all once they are too many
-    sizes: Array  # int32[classes, strata]
+    sizes: Array  # float64[classes, strata]
     rows: Array  # float64[strata]
     shares: Array  # float64[strata]: 1 / rows
     weights: Array  # float64[strata]: 1 / (rows**2 * (rows - 1))
@@ -34,8 +34,7 @@ class _Spread(NamedTuple):
     covered: Array  # uint32[strata]: scratch, all zero between two nodes
 
 
-def groups_of(ids: Array, masks: Array, sizes: Array) -> Groups:
-    rows = sizes.sum(axis=0, dtype=np.float64)
+def groups_of(ids: Array, masks: Array, sizes: Array, rows: Array) -> Groups:
     shares = 1 / np.maximum(rows, 1)
     return Groups(ids, masks[: len(rows)], sizes, rows, shares, shares**2 / np.maximum(rows - 1, 1))
 
@@ -68,7 +67,10 @@ def _moments(
     spread: _Spread,
     out: Array,
 ) -> None:
-    """`span` is (first node, stop, first rule), and `rules` is (nodes, classes, coverage)."""
+    """Write each rule's mean and variance to out, float64[2, rules].
+
+    `span` is (first node, stop, first rule), and `rules` is (nodes, classes, coverage).
+    """
     begin(path, tidlists, 0, tidlists.n_rows)
     (nodes, classes, coverage), rule, spare = rules, span[2], len(path.sizes) - 1
     for node in range(span[0], span[1]):

@@ -12,7 +12,6 @@ from carspark.items.doubts import find_twins
 from carspark.job import MiningJob
 from carspark.meaning.cells import SCALES, is_nothing, kind_of
 from carspark.options import MineOptions
-from carspark.patterns.counting import class_counts
 from carspark.patterns.tree import Tree
 from carspark.rows.dataset import Dataset
 from carspark.rows.support import highest_useful_support
@@ -32,7 +31,9 @@ def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]
     found += [coding.warning for coding in dataset.codings if coding.warning]
     found += _about_one_hot(job, dataset, options)
     labels = np.array(sorted(job.profile.labels.values()))
-    if dependence := about_dependence(job.columns, labels, job.classes.totals, (0, 0)):
+    if dependence := about_dependence(
+        job.columns, labels, job.classes.totals, mined.dataset.copies
+    ):
         found.append(dependence)
     found += [
         f"Column {name!r} gives the label away: alone, it tells the class of nearly every row. "
@@ -117,7 +118,7 @@ def _giveaways(dataset: Dataset) -> list[str]:
     if not count:
         return []
     singles = Tree(np.arange(count, dtype=np.int32), np.ones(count, np.int32))
-    counts = class_counts(dataset.tidlists, singles, totals)
+    counts = dataset.rows.count(singles)
     numbers = {coding.field.name: number for number, coding in enumerate(dataset.codings)}
     columns = np.array([numbers[item.condition.column] for item in dataset.items])
 

@@ -1,6 +1,7 @@
 """The groups of rows that a set of rules defines, and the test of other rules within them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from carspark.compiled.kernel import kernel
 from carspark.memory import require_memory
 from carspark.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, place_of
 from carspark.patterns.tree import Tree
-from carspark.rows.dataset import Dataset
+from carspark.rows.shard import Shard
 from carspark.rules.moments import groups_of, moments
 from carspark.statistic.family import Tests
 
@@ -18,20 +19,62 @@ _MASKS = 256  # the most strata that are kept as bitmaps too
 _MASK_BYTES = 256 << 20
 
 
+class StrataTable(NamedTuple):
+    """The classes in some strata. It sums over shards."""
+
+    names: Array  # uint64[strata]
+    members: Array  # uint8[strata, bytes]: bit j says whether the stratum matches rule j
+    sizes: Array  # int64[classes, strata]
+
+    def merge(self, other: "StrataTable") -> "StrataTable":
+        names, members = (np.concatenate([self[at], other[at]]) for at in (0, 1))
+        return StrataTable(names, members, np.hstack([self.sizes, other.sizes]))._summed()
+
+    def matches(self, number: int) -> Array:
+        """Which strata match a rule."""
+        return np.flatnonzero(self.members[:, number // 8] >> number % 8 & 1)
+
+    def without(self, number: int, items: Array) -> "StrataTable":
+        """The strata that are left when a rule, which has these items, leaves the set."""
+        names, members, inside = self.names.copy(), self.members.copy(), self.matches(number)
+        names[inside] ^= _salt(items)
+        members[inside, number // 8] ^= 1 << number % 8
+        return StrataTable(names, members, self.sizes)._summed()
+
+    def effect(self, number: int, items: Array, label: int) -> tuple[float, float]:
+        """A rule's count of a class less its mean given the other rules, and its variance."""
+        inside = self.matches(number)
+        twins = _find(self.names, self.names[inside] ^ _salt(items))
+        own, other = self.sizes[:, inside[twins >= 0]], self.sizes[:, twins[twins >= 0]]
+        m, k = own.sum(axis=0, dtype=float), (own[label] + other[label]).astype(float)
+        n = m + other.sum(axis=0)
+        mean = m * k / n
+        return (own[label] - mean).sum(), (mean * (n - m) * (n - k) / n / (n - 1)).sum()
+
+    def _summed(self) -> "StrataTable":
+        names, first, which = np.unique(self.names, return_index=True, return_inverse=True)
+        sizes = np.zeros((len(self.sizes), len(names)), np.int64)
+        for total, part in zip(sizes, self.sizes, strict=True):
+            total[:] = np.bincount(which, part, len(names))
+        return StrataTable(names, self.members[first], sizes)
+
+
 class Strata:
     """Rows that match the same rules make a stratum. It is named by a hash of those rules."""
 
-    def __init__(self, dataset: Dataset, depth: int) -> None:
-        self._labels, self._tidlists = dataset.rows.labels, dataset.tidlists
-        self._totals, width = dataset.totals, dataset.tidlists.n_words
+    def __init__(self, shard: Shard, depth: int, keys: int = 0) -> None:
+        """With `keys`, each stratum also notes which of so many numbered rules it matches."""
+        self._shard, self._labels, self._tidlists = shard, shard.labels, shard.tidlists
+        self._totals, width = shard.totals, shard.tidlists.n_words
+        self._members = np.zeros((1, -(-keys // 8)), np.uint8)
         self._path = new_path(depth + 1, width)
-        self._ids = np.zeros(dataset.rows.size, np.uint32)
+        self._ids = np.zeros(shard.tidlists.n_rows, np.uint32)
         self._masks = np.zeros((min(_MASKS, max(1, _MASK_BYTES // (8 * width))), width), np.uint64)
         self._masks[0] = ~np.uint64(0)
         self._names = np.zeros(1, np.uint64)
-        self._sizes = dataset.totals[:, None].astype(np.int32)
+        self._sizes = shard.totals[:, None].astype(np.int32)
 
-    def toggle(self, items: Array) -> None:
+    def toggle(self, items: Array, number: int | None = None) -> None:
         """Take the rule with this antecedent into the set, or out of it if it is in."""
         inside = self._inside(items)
         touched = np.flatnonzero(inside.any(axis=0))
@@ -53,6 +96,11 @@ class Strata:
         self._names = np.append(self._names, np.zeros(more, np.uint64))
         self._sizes = np.append(self._sizes, np.zeros((len(inside), more), np.int32), axis=1)
         self._names[targets] = names
+        if number is not None:
+            members = self._members[touched]
+            members[:, number // 8] ^= 1 << number % 8
+            self._members = np.pad(self._members, ((0, more), (0, 0)))
+            self._members[targets] = members
         self._sizes[:, targets] += inside[:, touched]
         if count + more > len(self._masks):
             self._masks = self._masks[:0].copy()
@@ -65,9 +113,29 @@ class Strata:
 
         It is positive as far as the rule's effect, in its overall direction, remains within strata.
         """
-        groups = groups_of(self._ids, self._masks, self._sizes)
-        expected, variance = moments(self._tidlists, tree, tests, groups, self._path)
-        return z_scores(tests, self._totals, expected, variance)
+        return z_scores(tests, self._totals, *self.moments(tree, tests))
+
+    def moments(self, tree: Tree, tests: Tests, known: StrataTable | None = None) -> Array:
+        """float64[2, tests]: the mean and the variance of each rule's count, within strata.
+
+        The classes' rates in a stratum of several rows are those of `known`, if it has them.
+        """
+        sizes = self._sizes.astype(np.float64)
+        rows = sizes.sum(axis=0)
+        if known is not None:
+            places = _find(known.names, self._names)
+            chosen = np.flatnonzero((places >= 0) & (rows > 1))
+            theirs = known.sizes[:, places[chosen]]
+            sizes[:, chosen] = theirs / theirs.sum(axis=0) * rows[chosen]
+        groups = groups_of(self._ids, self._masks, sizes, rows)
+        return moments(self._tidlists, self._shard.own(tree), tests, groups, self._path)
+
+    def table(self, most: int) -> StrataTable:
+        """The `most` largest strata of several rows."""
+        rows = self._sizes.sum(axis=0)
+        kept = np.argsort(-rows, kind="stable")[: min(most, np.count_nonzero(rows > 1))]
+        sizes = self._sizes[:, kept].astype(np.int64)
+        return StrataTable(self._names[kept], self._members[kept], sizes)
 
     def scores_without(self, items: Array, test: Tests, taken: Sequence[Array]) -> Array:
         """One rule's z, with each of the antecedents `taken` left out of the set in turn."""
@@ -88,7 +156,8 @@ class Strata:
     def _inside(self, items: Array) -> Array:
         """A pattern's rows, int32[classes, strata]. They stay in the path, at level len(items)."""
         inside = np.zeros_like(self._sizes)
-        _count_inside(self._tidlists, items, self._path, self._ids, self._labels, inside)
+        own = self._shard.item_numbers[items]
+        _count_inside(self._tidlists, own, self._path, self._ids, self._labels, inside)
         return inside
 
 
@@ -119,7 +188,10 @@ def _find(names: Array, wanted: Array, table: Array | None = None) -> Array:
 
 @kernel
 def _probe(names: Array, wanted: Array, table: Array, out: Array) -> None:
-    """Look `wanted` up; or with no room for answers, enter them."""
+    """Write the place of each of wanted among names, both uint64, to out, int64[wanted].
+
+    table, int32[a power of 2], holds those places. If out has no room, this enters them instead.
+    """
     mask = len(table) - 1
     for i, name in enumerate(wanted):
         slot = int(np.int64(name & np.uint64(mask)))
@@ -135,6 +207,7 @@ def _probe(names: Array, wanted: Array, table: Array, out: Array) -> None:
 def _count_inside(
     tidlists: Tidlists, items: Array, path: Path, ids: Array, labels: Array, out: Array
 ) -> None:
+    """Count the rows that hold `items` in out, int32[classes, strata], by their labels and ids."""
     begin(path, tidlists, 0, tidlists.n_rows)
     for level, item in enumerate(items):
         narrow(path, level, level + 1, tidlists, 0, item, True)
@@ -148,6 +221,7 @@ def _count_inside(
 
 @kernel
 def _move(path: Path, level: int, moves: Array, ids: Array, masks: Array) -> None:
+    """Move a level's rows from each stratum s to moves[s], in ids, uint32[rows], and in masks."""
     for i in range(path.sizes[level]):
         word, place = path.words[level, i], place_of(path, level, i)
         while word:

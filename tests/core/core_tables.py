@@ -5,7 +5,7 @@ import pyarrow as pa
 from hypothesis import settings
 from hypothesis import strategies as st
 
-from carspark.design.shuffle import table_shuffles
+from carspark.design.free import FreeDesign
 from carspark.engines.local import LocalEngine
 from carspark.job import MiningJob
 from carspark.options import MineOptions
@@ -60,7 +60,7 @@ def mined(table, **options):
 
 def membership(found):
     """bool[patterns, rows], from the encoded rows alone."""
-    rows, lists = found.dataset.rows, paths(found.patterns.tree, found.tested)
+    rows, lists = found.dataset.rows.transactions, paths(found.patterns.tree, found.tested)
     holds = np.zeros((len(found.dataset.items), rows.size), bool)
     holds[rows.codes, np.repeat(np.arange(rows.size), np.diff(rows.starts))] = True
     patterns = np.split(lists.items, lists.starts[1:-1])[: len(found.tested)]
@@ -69,8 +69,9 @@ def membership(found):
 
 def shuffled_labels(totals, seed, permutations):
     """uint8[permutations, rows]: the labels that the tasks draw. Classes rise in size."""
+    design = FreeDesign(totals, np.array([totals.sum()]), seed)
     groups = [
-        unpacked(table_shuffles(totals, seed, group, len(totals)), totals.sum())
+        unpacked(design.labels(0, group, len(totals)), totals.sum())
         for group in range(-(-permutations // 512))
     ]
     return np.concatenate(groups)[:permutations]

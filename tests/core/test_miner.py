@@ -66,14 +66,14 @@ def test_sparse_tidlists_give_the_same_rules(monkeypatch):
     sources = [(random.zipf(1.15, 4) % 900).astype(str).tolist() for _ in range(400)]
     columns = {"basket": [sources[i] for i in random.integers(0, 400, 3000)]}
     labels = random.choice(["a", "b", "c"], 3000).tolist()
-    stored = mined(as_table(columns, labels), min_support=3).dataset.tidlists
+    stored = mined(as_table(columns, labels), min_support=3).dataset.rows.tidlists
     assert len(stored.starts) > miner._MANY_ITEMS and 0 < stored.n_sparse < len(stored.starts) - 1
     check_rules(columns, labels, 3)
 
 
 def test_counts_hold_across_blocks_of_rows():
     found = mined(noise(300_000, [2, 3, 200], [0.1, 0.5, 0.4]), min_support=500, discretize="none")
-    inside, labels = membership(found), found.dataset.rows.labels
+    inside, labels = membership(found), found.dataset.rows.transactions.labels
     counts = np.stack([inside[:, labels == label].sum(axis=1) for label in range(3)], axis=1)
     assert len(counts) > 500
     np.testing.assert_array_equal(found.tests.counts, counts.ravel())

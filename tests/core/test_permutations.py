@@ -22,6 +22,7 @@ from scipy import stats
 
 import carspark
 from carspark.design import shuffle
+from carspark.design.free import FreeDesign
 from carspark.engines.local import LocalEngine
 from carspark.items.transactions import take
 from carspark.patterns import tidlists
@@ -32,14 +33,16 @@ from carspark.statistic import buffers
 def null_of(found, points, permutations, seed, threads=1):
     dataset, (tree, coverage, _), tested, _ = found
     planned = plan.make_plan(tree, coverage, tested, dataset.totals, np.array(points, float))
-    labels = partial(shuffle.table_shuffles, dataset.totals, seed)
-    return tasks.permute(LocalEngine(threads), dataset.tidlists, planned, permutations, labels)
+    labels = partial(FreeDesign(dataset.totals, dataset.rows.shard_sizes, seed).labels, 0)
+    return tasks.permute(LocalEngine(threads), dataset.rows.tidlists, planned, permutations, labels)
 
 
 def check_against_fractions(table, support, permutations, seed):
     found = mined(table, min_support=support)
     totals, tidsets = found.dataset.totals, [np.flatnonzero(r).tolist() for r in membership(found)]
-    observed = sorted(set(naive.p_values(tidsets, found.dataset.rows.labels, len(totals))))
+    observed = sorted(
+        set(naive.p_values(tidsets, found.dataset.rows.transactions.labels, len(totals)))
+    )
     permuted = [
         naive.p_values(tidsets, labels.tolist(), len(totals))
         for labels in shuffled_labels(totals, seed, permutations)
@@ -125,7 +128,7 @@ def test_counters_sum_over_shards(monkeypatch, shares):
         return shuffle.shuffles(given, np.random.default_rng(start), classes)
 
     def counted(run, start, stop):
-        rows = take(dataset.rows, np.arange(start, stop), np.arange(n_items))
+        rows = take(dataset.rows.transactions, np.arange(start, stop), np.arange(n_items))
         counts = np.bincount(rows.codes, minlength=n_items)
         numbers = np.argsort(np.argsort(counts)).astype(np.int32)
         own = tidlists.build_tidlists(take(rows, np.arange(rows.size), numbers), np.sort(counts))

@@ -5,6 +5,8 @@ import os
 import signal
 import threading
 import time
+import uuid
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,33 +27,37 @@ def test_the_source_chooses_the_engine(place, engine):
     assert engine_for(numbers(None, 1, 1), place).name == engine.name
 
 
-@pytest.mark.parametrize("expected_bytes", [0, 33 << 20])
-def test_a_scan_sees_each_row_once_with_the_fields_in_order(place, engine, expected_bytes):
+@pytest.mark.parametrize("again", [False, True])
+def test_a_read_sees_each_row_once_with_the_fields_in_order(place, engine, again):
     def work(batches):
         for batch in batches:
             assert batch.schema.names == ["in.twice", "a number"]
             yield np.column_stack([column.to_numpy() for column in batch.columns])
 
-    source = numbers(place, 5000, 2)
-    answers = engine.scan(source, [DOUBLE, NUMBER], work, expected_bytes=expected_bytes)
-    assert sorted(np.concatenate(list(answers)).tolist()) == [[2 * n, n] for n in range(5000)]
+    answers = engine.read(numbers(place, 5000, 2), [DOUBLE, NUMBER], again=again).map(work)
+    found = np.concatenate(list(answers.collect()))
+    assert sorted(found.tolist()) == [[2 * n, n] for n in range(5000)]
 
 
-def test_merged_answers_add_up(place, engine):
-    def work(batches):
-        for batch in batches:
-            yield batch.num_rows
-            yield 0
-
-    assert sum(engine.scan(numbers(place, 999, 3), [NUMBER], work, merge=operator.add)) == 999
+@pytest.mark.parametrize(("rows", "total"), [(999, 999), (0, None)])
+def test_answers_are_merged(place, engine, rows, total):
+    lengths = engine.read(numbers(place, rows, 3), [NUMBER]).map(partial(map, len))
+    assert lengths.reduce(operator.add) == total
 
 
-@pytest.mark.parametrize("merge", [None, operator.add])
-def test_an_empty_table_gives_no_batches(place, engine, merge):
-    def work(batches):
-        yield from (batch.num_rows for batch in batches)
+def test_values_are_regrouped_and_kept_until_dropped(engine, tmp_path):
+    def deal(values):
+        for value in values:
+            Path(tmp_path, uuid.uuid4().hex).touch()
+            yield value % 3, np.full(3000, value)
 
-    assert sum(engine.scan(numbers(place, 0, 2), [NUMBER], work, merge=merge)) == 0
+    kept = engine.spread(range(7)).map(deal).regroup(4, np.add).keep()
+    kept = kept.joined(engine.spread([(9, np.zeros(1, int))]).keep())
+    for _ in range(2):
+        sums = {key: set(values.tolist()) for key, values in kept.values().collect()}
+        assert sums == {0: {9}, 1: {5}, 2: {7}, 9: {0}}
+    assert len(os.listdir(tmp_path)) == 7
+    kept.drop()
 
 
 def test_every_engine_scans_a_local_table_with_shared_values(engine):
@@ -60,7 +66,7 @@ def test_every_engine_scans_a_local_table_with_shared_values(engine):
     def work(batches):
         yield sum(batch.num_rows for batch in batches) * weight.value[-1]
 
-    assert sum(engine.scan(numbers(None, 100, 4), [NUMBER], work)) == 300
+    assert sum(engine.read(numbers(None, 100, 4), [NUMBER]).map(work).collect()) == 300
 
 
 @pytest.mark.parametrize("count", [0, 1, 11])
@@ -83,7 +89,7 @@ def test_a_refusal_arrives_as_it_was_raised(place, engine):
         list(engine.run(refuse, 2))
     with pytest.raises(InputError) as from_scan:
         source = numbers(place, 10, 2)
-        list(engine.scan(source, [NUMBER], lambda rows: map(refuse, rows), expected_bytes=40 << 20))
+        list(engine.read(source, [NUMBER]).map(partial(map, refuse)).regroup(2, max).collect())
     assert str(from_task.value) == str(from_scan.value) == REFUSAL
 
 

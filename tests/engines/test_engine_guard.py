@@ -22,7 +22,7 @@ def refusal(spark, tmp_path, monkeypatch):
         monkeypatch.setattr(spark.sparkContext, "pythonExec", str(starter))
         source = numbers(spark, 10, 1)
         with pytest.raises(InputError) as caught:
-            list(engine_for(source).scan(source, [NUMBER], lambda rows: map(len, rows)))
+            list(engine_for(source).read(source, [NUMBER]).collect())
         assert "Traceback" not in str(caught.value)
         return str(caught.value)
 

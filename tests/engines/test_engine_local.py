@@ -36,7 +36,7 @@ def test_a_scan_calls_work_once_in_each_thread():
     def work(batches):
         yield sum(batch.num_rows for batch in batches)
 
-    answers = list(LocalEngine(3).scan(numbers(None, 1000, 50), [NUMBER], work))
+    answers = list(LocalEngine(3).read(numbers(None, 1000, 50), [NUMBER]).map(work).collect())
     assert (len(answers), sum(answers)) == (3, 1000)
 
 

@@ -3,17 +3,23 @@
 import operator
 import os
 import uuid
+from collections import Counter
 from contextlib import closing
+from functools import partial
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pyarrow as pa
 import pytest
 from engine_tools import NUMBER, numbers
 
-from carspark.engines import executor
+from carspark.engines import frame_cells
 from carspark.engines.choice import engine_for
+from carspark.errors import InputError
+from carspark.tables.frames.spark import spark_source
 
 pytestmark = pytest.mark.spark
 
@@ -35,53 +41,59 @@ def job_group(spark):
 
 def test_short_batches_are_combined(session):
     source = numbers(session, 300_000, 1)
-    lengths = engine_for(source).scan(source, [NUMBER], lambda rows: (len(b) for b in rows))
+    lengths = engine_for(source).read(source, [NUMBER]).map(partial(map, len)).collect()
     assert list(lengths) == [130_000, 130_000, 40_000]
 
 
 def test_combined_batches_are_bounded_in_bytes(monkeypatch):
-    monkeypatch.setattr(executor, "BATCH_BYTES", 2000)
+    monkeypatch.setattr(frame_cells, "BATCH_BYTES", 2000)
     batches = [pa.record_batch([np.arange(rows)], ["c0"]) for rows in (500, 100, 0, 100, 100)]
-    assert [len(batch) for batch in executor.combined(iter(batches), ["x"])] == [500, 200, 100]
+    assert [len(batch) for batch in frame_cells.combined(iter(batches))] == [500, 200, 100]
 
 
-def test_thousands_of_partitions_give_few_answers(session, monkeypatch):
-    monkeypatch.setattr("carspark.engines.spark.ANSWERS_PER_JOB", 2)
-    monkeypatch.setattr("carspark.engines.spark.FAN_IN", 2)
-    source = numbers(session, 6000, 3000)
-
+def test_thousands_of_partitions_are_merged_in_a_tree(session):
     def work(batches):
         yield sum(batch.column(0).to_numpy().sum() for batch in batches)
 
-    answers = list(engine_for(source).scan(source, [NUMBER], work, merge=operator.add))
-    assert len(answers) <= 2
-    assert sum(answers) == sum(range(6000))
+    source = numbers(session, 6000, 3000)
+    sums = engine_for(source).read(source, [NUMBER]).map(work)
+    assert sums.reduce(operator.add, each_bytes=1 << 30) == sum(range(6000))
 
 
 def test_small_answers_take_one_job(spark, job_group):
     source = numbers(spark, 100, 2)
-    for merge in (None, operator.add):
-        list(engine_for(source).scan(source, [NUMBER], lambda rows: map(len, rows), merge=merge))
-    assert len(job_group()) == 2
+    engine_for(source).read(source, [NUMBER]).map(partial(map, len)).reduce(operator.add)
+    assert len(job_group()) == 1
 
 
-def test_large_answers_come_in_pieces_from_one_reading(spark, job_group, tmp_path):
-    def work(batches):
-        Path(tmp_path, uuid.uuid4().hex).touch()
-        for batch in batches:
-            yield from batch.column(0).to_pylist()
+def test_each_key_gets_a_task_of_its_own(spark):
+    from carspark.engines.spark_spread import routes
 
-    source = numbers(spark, 100, 2)
-    answers = engine_for(source).scan(source, [NUMBER], work, expected_bytes=128 << 20)
-    assert sorted(answers) == list(range(100))
-    assert len(os.listdir(tmp_path)) == 2
-    assert len(job_group()) >= 4
+    keys = spark.createDataFrame(list(enumerate(routes(37))), "number int, key int")
+    assert keys.where("pmod(hash(key), 37) = number").count() == 37
+
+
+def test_text_cells_travel_as_one_and_come_apart_whole(session):
+    words = ["", None, "a", "größe 😀", "\0", "\0\0", "abcdefgh", "abcdefgi", "x" * 300, "ÿ"]
+    rows = [(a, at, b, f"id{at}") for at, (a, b) in enumerate(product(words * 15, words))]
+    source = spark_source(
+        "words", session.createDataFrame(rows, "a string, n int, b string, c string")
+    )
+    batches = engine_for(source).read(source, source.fields).collect()
+    found = [tuple(row.values()) for batch in batches for row in batch.to_pylist()]
+    assert Counter(found) == Counter((a or "", n, b or "", c) for a, n, b, c in rows)
+
+
+def test_text_that_is_not_utf8_is_refused(spark):
+    source = spark_source("bytes", spark.sql("SELECT CAST(X'41FF' AS STRING) a, 'b' b"))
+    with pytest.raises(InputError, match="not UTF-8"):
+        list(engine_for(source).read(source, source.fields).collect())
 
 
 def test_large_answers_do_not_stay_in_the_drivers_heap(spark):
     def work(batches):
         for batch in batches:
-            yield from (os.urandom(1 << 20) for _ in range(len(batch)))
+            yield from ((n % 25, [os.urandom(1 << 20)]) for n in batch.column(0).to_pylist())
 
     def heap():
         spark._jvm.System.gc()
@@ -89,8 +101,8 @@ def test_large_answers_do_not_stay_in_the_drivers_heap(spark):
         return runtime.totalMemory() - runtime.freeMemory()
 
     source, before = numbers(spark, 200, 2), heap()
-    answers = engine_for(source).scan(source, [NUMBER], work, expected_bytes=200 << 20)
-    assert sum(map(len, answers)) == 200 << 20
+    answers = engine_for(source).read(source, [NUMBER]).map(work).regroup(25, operator.add)
+    assert sum(len(parts) for _, parts in answers.collect(200 << 20)) == 200
     assert heap() - before < 120 << 20
 
 
@@ -101,7 +113,7 @@ def test_answers_past_the_result_limit_of_a_connect_server_arrive(connect):
                 yield number, np.random.default_rng(number).bytes(1 << 20)
 
     source = numbers(connect, 36, 1)
-    answers = engine_for(source).scan(source, [NUMBER], work, expected_bytes=36 << 20)
+    answers = engine_for(source).read(source, [NUMBER]).map(work).regroup(36, max).collect(36 << 20)
     assert sorted(number for number, _ in answers) == list(range(36))
 
 
@@ -153,12 +165,12 @@ def test_200_mb_reach_connect_tasks_mapped_and_aligned(connect_url, connect):
 
 
 def test_closures_on_connect_are_bounded_in_total():
-    from carspark.engines.artifacts import Artifacts
+    from carspark.engines.backends import Connect
 
-    files = []
-    spark = SimpleNamespace(addArtifacts=lambda path, file: files.append(path))
-    with closing(Artifacts(spark)) as artifacts:
-        shared = [artifacts.share(np.full(6 << 20, index, np.uint8)) for index in range(5)]
+    files, spark = [], Mock()
+    spark.addArtifacts = lambda path, file: files.append(path)
+    with closing(Connect(spark)) as backend:
+        shared = [backend.share(np.full(6 << 20, index, np.uint8), None) for index in range(5)]
         assert [handle.value[-1] for handle in shared] == list(range(5))
     assert len(files) == 3
 
@@ -168,6 +180,6 @@ def test_closures_on_connect_are_bounded_in_total():
     [(None, 1 << 30), ("0", 1 << 30), ("4G", 4 << 30), ("512mb", 512 << 20), ("9000", 9000)],
 )
 def test_the_result_limit_is_read_as_spark_writes_it(text, limit):
-    from carspark.engines.cluster import result_limit
+    from carspark.engines.backends import result_limit
 
     assert result_limit(SimpleNamespace(conf={"spark.driver.maxResultSize": text})) == limit

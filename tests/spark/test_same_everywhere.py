@@ -57,8 +57,7 @@ def test_the_routes_of_a_large_table_give_the_stored_rules(
     session, customers, tmp_path, monkeypatch
 ):
     """Counts are merged on the executors, and codes come in pieces. A partition is empty."""
-    monkeypatch.setattr("carspark.engines.spark.ANSWERS_PER_JOB", 2)
-    monkeypatch.setattr("carspark.engines.spark.PIECE_BYTES", 300_000)
+    monkeypatch.setattr("carspark.engines.spark_spread.COLLECT_BYTES", 500_000)
     options = {"label": "churn", "min_support": 0.1, "correction": "holm"}
     carspark.mine(customers, **options).save(tmp_path / "out")
     frame = shuffled(session, customers, 2, tmp_path)
@@ -71,7 +70,7 @@ def test_the_routes_of_a_large_table_give_the_stored_rules(
 def test_tidlists_that_go_to_connect_as_files_give_the_same_null(connect, customers, monkeypatch):
     options = {"label": "churn", "min_support": 0.1, "permutations": 100}
     expected = carspark.mine(customers, **options)
-    monkeypatch.setattr("carspark.engines.artifacts.CLOSURE_BYTES", 0)
+    monkeypatch.setattr("carspark.engines.backends.CLOSURE_BYTES", 0)
     assert findings(carspark.mine(customers, spark=connect, **options)) == findings(expected)
 
 

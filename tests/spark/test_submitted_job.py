@@ -34,7 +34,7 @@ def take_a_turn():
             pass
 
 def on_task(event, details):
-    if event == "pickle.find_class" and details[1] == "run_partition":
+    if event == "pickle.find_class" and details[1] == "numbered":
         turn = take_a_turn()
         for _ in range(6000):
             if not os.path.exists(f"{TURNS}/1"):

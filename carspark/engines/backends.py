@@ -1,24 +1,33 @@
 """All that differs between a classic Spark session and a Spark Connect one."""
 
+import gc
 import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pyspark import InheritableThread, __version__
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, Row, SparkSession
 
 from carspark.engines.artifacts import Artifacts
-from carspark.engines.engine import Shared
+from carspark.engines.engine import CannotShare, Held, Shared
 from carspark.engines.local import usable_cores
+from carspark.engines.packing import pack
+from carspark.engines.scratch import Scratch, SharedFile
 
 T = TypeVar("T")
 
 #: For a cluster that grows on demand, or that does not tell its size.
 ASSUMED_WORKERS = 64
 DEFAULT_RESULT_BYTES = 1 << 30
+#: On Spark Connect, values travel inside the tasks' closures until they add up to this.
+CLOSURE_BYTES = 16 << 20
+SCRATCH_ADVICE = (
+    "Set scratch to a folder that the driver and the executors share, such as a volume."
+)
 
 
 class Classic:
@@ -27,6 +36,7 @@ class Classic:
     name = "spark"
     #: `toLocalIterator` runs one job for each partition, so its total size has no limit.
     streams_results = True
+    can_cache = True
 
     def __init__(self, spark: SparkSession) -> None:
         self.spark = spark
@@ -38,10 +48,30 @@ class Classic:
         grows = setting(self.spark, "spark.dynamicAllocation.enabled").lower() == "true"
         return max(self._context.defaultParallelism, ASSUMED_WORKERS if grows else 1)
 
-    def share(self, value: T) -> Shared[T]:
+    def share(self, value: T, scratch: Scratch | None) -> Shared[T]:
         broadcast = self._context.broadcast(value)
         self._broadcasts.append(broadcast)
         return broadcast
+
+    def unshare(self, shared: Shared[Any]) -> None:
+        with suppress(Exception):  # a stopped context has let go of it already
+            self._broadcasts.pop(self._broadcasts.index(shared)).destroy()
+
+    def progress(self, tag: str) -> tuple[int, int]:
+        """The ended tasks and all the tasks of the stages that are running for a tag."""
+        context: Any = self._context
+        tracker = context.statusTracker()
+        jobs = map(tracker.getJobInfo, context._jsc.sc().statusTracker().getJobIdsForTag(tag))
+        own = {stage for job in jobs if job for stage in job.stageIds}
+        running = map(tracker.getStageInfo, own.intersection(tracker.getActiveStageIds()))
+        counts = [(stage.numCompletedTasks, stage.numTasks) for stage in running if stage]
+        return sum(ended for ended, _ in counts), sum(total for _, total in counts)
+
+    def remove_shuffle_files(self) -> None:
+        """Spark removes a shuffle's files once the JVM has collected the objects that name it."""
+        gc.collect()
+        jvm: Any = self._context._jvm
+        jvm.System.gc()
 
     def stream(self, frame: DataFrame) -> Iterator[Row]:
         """The rows of `frame`, a partition at a time."""
@@ -50,9 +80,8 @@ class Classic:
         return frame.rdd.toLocalIterator(prefetchPartitions=True)
 
     def close(self) -> None:
-        while self._broadcasts:
-            with suppress(Exception):  # a stopped context has let go of them already
-                self._broadcasts.pop().destroy()
+        for broadcast in list(self._broadcasts):
+            self.unshare(broadcast)
 
     def new_thread(self, target: Callable[[], None]) -> threading.Thread:
         """A thread whose jobs keep the caller's group, tags and scheduler pool."""
@@ -86,6 +115,20 @@ class Connect:
     def __init__(self, spark: SparkSession) -> None:
         self.spark = spark
         self._artifacts = Artifacts(spark)
+        self._in_closures: dict[int, int] = {}  # bytes, by the id of the handle
+        self._progress = (0, 0)
+        self._is_listening = False
+
+    @cached_property
+    def can_cache(self) -> bool:
+        """False on Databricks serverless, which is then taken to have no session files either."""
+        from pyspark import StorageLevel
+
+        try:
+            self.spark.range(0, 0, 17).persist(StorageLevel.DISK_ONLY).unpersist()
+        except Exception:  # the vendor's error is not pyspark's
+            return False
+        return True
 
     @cached_property
     def workers(self) -> int:
@@ -96,14 +139,51 @@ class Connect:
             return ASSUMED_WORKERS
         return usable_cores() if local[1] == "*" else int(local[1] or 1)
 
-    def share(self, value: T) -> Shared[T]:
-        return self._artifacts.share(value)
+    def share(self, value: T, scratch: Scratch | None) -> Shared[T]:
+        sections = pack(value)
+        size = sum(map(len, sections))
+        if sum(self._in_closures.values()) + size <= CLOSURE_BYTES:
+            held = Held(value)
+            self._in_closures[id(held)] = size
+            return held
+        if scratch is not None:
+            return SharedFile(scratch, *scratch.write([value]))
+        if self.can_cache:
+            with suppress(PySparkException):
+                return self._artifacts.add(sections)
+        raise CannotShare(
+            f"This Spark session cannot send {size / 1e6:,.0f} MB to its tasks. {SCRATCH_ADVICE}"
+        )
+
+    def unshare(self, shared: Shared[Any]) -> None:
+        self._in_closures.pop(id(shared), None)
+        if isinstance(shared, SharedFile):
+            shared.scratch.delete([shared.segment])
+
+    def progress(self, tag: str) -> tuple[int, int]:
+        """As the server last told of the session's tasks. Spark 3.5 does not tell."""
+        if not self._is_listening and hasattr(type(self.spark), "registerProgressHandler"):
+            self.spark.registerProgressHandler(cast(Any, self._note_progress))
+            self._is_listening = True
+        return self._progress
+
+    def _note_progress(self, stages: Any, **others: Any) -> None:
+        running = [stage for stage in stages or () if not stage.done]
+        ended = sum(stage.num_completed_tasks for stage in running)
+        self._progress = ended, sum(stage.num_tasks for stage in running)
+
+    def remove_shuffle_files(self) -> None:
+        """That is the server's affair."""
 
     def stream(self, frame: DataFrame) -> Iterator[Row]:
         return frame.toLocalIterator()
 
     def close(self) -> None:
         self._artifacts.close()
+        self._in_closures.clear()
+        if self._is_listening:
+            self.spark.removeProgressHandler(cast(Any, self._note_progress))
+        self._is_listening = False
 
     def new_thread(self, target: Callable[[], None]) -> threading.Thread:
         """A thread whose queries keep the caller's tags."""
@@ -126,10 +206,10 @@ class Connect:
         self.spark.interruptTag(tag)
 
 
-Cluster = Classic | Connect
+Backend = Classic | Connect
 
 
-def cluster_of(spark: SparkSession) -> Cluster:
+def backend_of(spark: SparkSession) -> Backend:
     try:
         return Classic(spark)
     except Exception:  # each version of the Connect client, and of Databricks, has its own error

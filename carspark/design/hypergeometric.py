@@ -1,0 +1,41 @@
+"""Draws without replacement from urns of any size. NumPy's own sampler stops at 1e9."""
+
+import numpy as np
+
+from carspark.arrays import Array
+
+_NUMPY_LIMIT = 10**9
+
+
+def hypergeometric(random: np.random.Generator, good: Array, bad: Array, drawn: Array) -> Array:
+    """How many of `drawn` balls are good, for each urn. All are int64 arrays of one shape."""
+    if max(good.max(initial=0), bad.max(initial=0)) < _NUMPY_LIMIT:
+        return np.asarray(random.hypergeometric(good, bad, drawn))
+    # Toss a coin for each ball. If too many come up, draw among those; if too few, take them and
+    # draw the rest among the others. No step tells one ball from another, so the draw is exact.
+    taken = np.zeros_like(good)
+    while drawn.any():
+        chance = drawn / np.maximum(good + bad, 1)
+        x, y = random.binomial(good, chance), random.binomial(bad, chance)
+        is_over = x + y > drawn
+        taken += np.where(is_over, 0, x)
+        drawn = np.where(is_over, drawn, drawn - x - y)
+        good, bad = np.where(is_over, x, good - x), np.where(is_over, y, bad - y)
+    return taken
+
+
+def class_shares(random: np.random.Generator, totals: Array, rows: int) -> Array:
+    """How many labels of each class fall on `rows` of the rows, for each column of `totals`.
+
+    `totals` and the answer are int64[classes, draws].
+    """
+    others = totals.sum(axis=0)
+    if others[0] == rows:
+        return totals.copy()
+    shares, room = np.empty_like(totals), np.full(totals.shape[1], rows)
+    for label in range(len(totals) - 1):
+        others -= totals[label]
+        shares[label] = hypergeometric(random, totals[label], others, room)
+        room -= shares[label]
+    shares[-1] = room
+    return shares

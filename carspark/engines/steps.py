@@ -1,0 +1,56 @@
+"""The steps that begin and end Spark's tasks. This runs on executors."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from carspark.engines.messages import sent
+from carspark.engines.scratch import Scratch, Segment
+from carspark.errors import InputError
+
+T = TypeVar("T")
+Batches = Iterator[pa.RecordBatch]
+
+
+def numbered(values: Sequence[T], batches: Batches) -> Iterator[T]:
+    """The values whose numbers are in the batches."""
+    return (values[number] for batch in batches for number in batch.column(0).to_pylist())
+
+
+def as_cells(cell_bytes: int, nonce: str, values: Iterator[Any]) -> Batches:
+    """`nonce` makes the plan differ from any other, so that no earlier cache is taken for it."""
+    return sent(((0, value) for value in values), cell_bytes)
+
+
+def as_keyed_cells(
+    cell_bytes: int, routes: Sequence[int], pairs: Iterator[tuple[int, Any]]
+) -> Batches:
+    """Cells whose `key` is one that Spark sends to the partition of the pair's own key."""
+    return sent(((routes[pair[0]], pair) for pair in pairs), cell_bytes)
+
+
+def keyed_by_task(keys: int, values: Iterator[T]) -> Iterator[tuple[int, T]]:
+    from pyspark import TaskContext
+
+    task = TaskContext.get()
+    return ((task.partitionId() % keys if task else 0, value) for value in values)
+
+
+def without_keys(pairs: Iterator[tuple[int, T]]) -> Iterator[T]:
+    return (value for _, value in pairs)
+
+
+def written(scratch: Scratch, values: Iterator[Any]) -> Iterator[list[Segment]]:
+    scratch.require_shared()
+    yield list(scratch.write(values))
+
+
+def can_open(parts: Iterator[Callable[[], Batches]]) -> Iterator[bool]:
+    for part in parts:
+        try:
+            next(part(), None)
+        except (InputError, OSError):
+            yield False
+        else:
+            yield True
