@@ -31,7 +31,7 @@ from carspark.statistic import buffers
 
 
 def null_of(found, points, permutations, seed, threads=1):
-    dataset, (tree, coverage, _), tested, _ = found
+    dataset, (tree, coverage, _), tested, *_ = found
     planned = plan.make_plan(tree, coverage, tested, dataset.totals, np.array(points, float))
     labels = partial(FreeDesign(dataset.totals, dataset.rows.shard_sizes, seed).labels, 0)
     return tasks.permute(LocalEngine(threads), dataset.rows.tidlists, planned, permutations, labels)
@@ -117,7 +117,7 @@ def test_counters_sum_over_shards(monkeypatch, shares):
     for change in SQUEEZED:
         monkeypatch.setattr(*change)
     found = mined(noise(3000, [2, 2, 3, 90], shares), min_support=25, discretize="none")
-    dataset, (tree, coverage, _), tested, _ = found
+    dataset, (tree, coverage, _), tested, *_ = found
     n_items, edges = len(dataset.items), [0, 1, 65, 200, 3000]
     points = np.geomspace(1.1e-5, 0.97, 40)
     planned = plan.make_plan(tree, coverage, tested, dataset.totals, points)
