@@ -86,6 +86,7 @@ def test_the_next_run_mends_a_killed_overwrite(spark, name, monkeypatch, renames
         ("no.such.place", "error", "no schema no.such"),
         ("two words", "error", "not a table name"),
         ("", "error", "not a table name"),
+        ("other.schema.a${b}", "error", "would replace"),
         ("`my-rules`", "error", "letters, digits"),
         ("rules", "overwite", "Did you mean 'overwrite'"),
     ],

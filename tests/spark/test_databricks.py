@@ -4,6 +4,7 @@ import json
 import sys
 from importlib.metadata import entry_points
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -16,22 +17,6 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 JOB = (CHECKOUT / "conf" / "databricks-job.json").read_text()
 SERVERLESS_JOB = (CHECKOUT / "conf" / "databricks-serverless-job.json").read_text()
 
-#: What Databricks gives a notebook. A job's parameters win over the widgets' defaults.
-PRELUDE = """
-from types import SimpleNamespace
-from pyspark.sql import SparkSession
-
-def declare(name, default, *_):
-    parameters.setdefault(name, default)
-
-widgets = SimpleNamespace(text=declare, dropdown=declare, get=parameters.__getitem__)
-dbutils = SimpleNamespace(widgets=widgets)
-spark = SparkSession.builder.remote(url).getOrCreate()
-
-def display(frame):
-    print(len(frame.collect()))
-"""
-
 
 @pytest.mark.parametrize("job", [JOB, SERVERLESS_JOB], ids=["classic", "serverless"])
 def test_the_sdk_knows_every_key_and_value_of_the_job(job):
@@ -41,18 +26,22 @@ def test_the_sdk_knows_every_key_and_value_of_the_job(job):
     assert f"/carspark-{VERSION}-py3-none-any.whl" in job
 
 
+def run_job(job, schema, volume, run_id, monkeypatch):
+    text = job.replace("main.default.", f"{schema}.").replace("/Volumes/main/default", str(volume))
+    for task in json.loads(text.replace("{{job.run_id}}", run_id))["tasks"]:
+        wheel = task["python_wheel_task"]
+        (script,) = entry_points(group="console_scripts", name=wheel["entry_point"])
+        monkeypatch.setattr(sys, "argv", [wheel["package_name"], *wheel["parameters"]])
+        script.load()()
+
+
 @pytest.mark.spark
 def test_the_tasks_of_the_job_run_twice(spark, tmp_path, monkeypatch):
     monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "15.4")
     spark.sql("CREATE SCHEMA job")
     spark_frame(churn_table(), spark).write.saveAsTable("job.customers")
-    text = JOB.replace("main.default.", "job.").replace("/Volumes/main/default", str(tmp_path))
     for run in ("1", "2"):
-        for task in json.loads(text.replace("{{job.run_id}}", run))["tasks"]:
-            wheel = task["python_wheel_task"]
-            (script,) = entry_points(group="console_scripts", name=wheel["entry_point"])
-            monkeypatch.setattr(sys, "argv", [wheel["package_name"], *wheel["parameters"]])
-            script.load()()
+        run_job(JOB, "job", tmp_path, run, monkeypatch)
     runs = [carspark.load(tmp_path / "carspark" / "churn" / run) for run in ("1", "2")]
     assert dict(spark.table("job.churn_rules").groupBy("run_id").count().collect()) == {
         run.run_id: run.n_significant for run in runs
@@ -62,21 +51,43 @@ def test_the_tasks_of_the_job_run_twice(spark, tmp_path, monkeypatch):
 
 
 @pytest.mark.spark
-def test_the_notebook_goes_from_a_table_to_a_rules_table(connect_url, connect, tmp_path):
-    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
-    spark_frame(churn_table(), connect).write.saveAsTable("notebook_customers")
-    parameters = {"table": "notebook_customers", "rules_table": "notebook_rules"}
-    parameters |= {"exclude": "age, device", "min_support": "0.02"}
-    notebook = nbformat.read(CHECKOUT / "notebooks" / "databricks.ipynb", as_version=4)
-    given = f"url, parameters = {connect_url!r}, {parameters!r}"
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(given + PRELUDE))
-    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+def test_the_serverless_job_keeps_within_the_limits(serverless, tmp_path, monkeypatch):
+    monkeypatch.setattr("carspark.engines.session._existing", lambda: serverless)
+    table = churn_table().select(["plan", "tenure_months", "churn"])
+    serverless.sql("CREATE SCHEMA lean").collect()
+    spark_frame(table, serverless).write.saveAsTable("lean.customers")
+    run_job(SERVERLESS_JOB, "lean", tmp_path, "1", monkeypatch)
+    result = carspark.load(tmp_path / "carspark" / "churn" / "1")
+    assert serverless.table("lean.churn_rules").count() == result.n_significant > 0
+    tagged = serverless.table("lean.customers_tagged")
+    counts = result.key_rules["antecedent_count"]
+    assert tagged.selectExpr("sum(size(rule_ids))").first()[0] == sum(counts.to_pylist())
+    assert result.validate(tagged)["antecedent_count"] == counts
+    serverless.sql("DROP SCHEMA lean CASCADE").collect()
+
+
+@pytest.mark.spark
+def test_the_notebook_goes_from_a_table_to_a_rules_table(serverless):
+    spark_frame(churn_table(), serverless).write.saveAsTable("notebook_customers")
+    given = {"table": "notebook_customers", "rules_table": "notebook_rules"}
+    given |= {"exclude": "age, device", "min_support": "0.02"}
+
+    def declare(name, default, *_):  # a job's parameters win over the widgets' defaults
+        given.setdefault(name, default)
+
+    widgets, shown = SimpleNamespace(text=declare, dropdown=declare, get=given.__getitem__), []
+    names = {
+        "spark": serverless,
+        "dbutils": SimpleNamespace(widgets=widgets),
+        "display": lambda frame: shown.append(len(frame.collect())),
+    }
+    for cell in json.loads((CHECKOUT / "notebooks" / "databricks.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
 
     expected = carspark.mine(
         churn_table(), label="churn", exclude=["age", "device"], min_support=0.02
     )
-    stored = connect.table("notebook_rules").select("rule_id", "p_adjusted").collect()
+    stored = serverless.table("notebook_rules").select("rule_id", "p_adjusted").collect()
     assert dict(stored) == {r["rule_id"]: r["p_adjusted"] for r in expected.rules.to_pylist()}
-    shown = {cell.id: cell.outputs[-1] for cell in notebook.cells if cell.get("outputs")}
-    assert "plan=basic" in shown["mine"].data["text/html"]
-    assert (int(shown["store"].text), int(shown["apply"].text)) == (len(expected.key_rules), 100)
+    assert shown == [len(expected.key_rules), 100]

@@ -101,9 +101,12 @@ def test_forms_of_baskets(held, tmp_path):
         assert_recounted(result, result.validate(data, label=labels, **given))
 
 
-@pytest.mark.parametrize(("held", "seed"), [("european csv", 2), ("parquet", 3)])
-def test_on_spark_under_odd_settings(session, held, seed, tmp_path):
-    table, options = drawn_table(seed)
+@pytest.mark.spark
+@pytest.mark.parametrize(
+    ("engine", "held", "seed"), [("spark", "european csv", 2), ("connect", "parquet", 3)]
+)
+def test_on_spark_under_odd_settings(engine, held, seed, tmp_path, request):
+    session, (table, options) = request.getfixturevalue(engine), drawn_table(seed)
     path, options = held_as(held, table, options | {"max_length": 1, "alpha": 0.999}, tmp_path)
     result = carspark.mine(path, **options)
     with settings(session, ODD_SETTINGS):
@@ -119,3 +122,19 @@ def test_on_spark_under_odd_settings(session, held, seed, tmp_path):
         picked = [[id for id, flag in zip(predicates, row[0], strict=True) if flag] for row in rows]
         assert picked == tags_of(result.apply(path, rules="significant", form="shortest"))
         assert_tags_are_the_counted_rows(result, table, picked)
+
+
+@pytest.mark.spark
+def test_a_file_that_spark_reads_comes_back_as_written(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr("carspark.tables.files.listing.LARGE_BYTES", 0)
+    table, options = drawn_table(0)
+    table = table.select(["outcome", "amount", "day"])
+    path, _ = held_as("european csv", table, options, tmp_path)
+    given = {"label": "outcome", "dates": "day-first", "correction": "none", "alpha": 0.9}
+    result = carspark.mine(path, spark=spark, max_length=1, **given)
+    assert (result.notations["day"], result.engine) == ({"dates": "day-first"}, "spark")
+    tagged = result.apply(path, rules="significant", spark=spark)
+    assert tagged.inputFiles()
+    rows = [row.asDict() for row in tagged.collect()]
+    assert_tags_are_the_counted_rows(result, table, [row["rule_ids"] for row in rows])
+    assert all(row["amount"].endswith(" €") for row in rows if row["amount"])
