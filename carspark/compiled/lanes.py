@@ -90,7 +90,7 @@ def store(array: Array, row: Any, value: Lanes) -> None:
     array[row] = value
 
 
-@native(_lanes, types.Integer, emit=_spread)
+@native(_lanes, types.Any, emit=_spread)
 def spread(number: Any) -> Lanes:
     """The lowest bit of `number`, in every lane."""
     return np.full(8, (int(number) & 1) * (2**64 - 1), np.uint64)

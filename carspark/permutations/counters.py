@@ -141,6 +141,7 @@ class Sweeper:
         self._room = Room(
             new_path(depth + 1, plan.width),
             aligned((depth + 2) * PLANES),
+            np.zeros((depth + 1, 2), np.int64),
             _zeros(plan, branch) if counters is None else counters,
             new_scratch(int(branch.coverage.max()) if lanes else 0, lanes),
         )
@@ -164,7 +165,7 @@ class Sweeper:
     ) -> None:
         checkpoint()
         plan = self._plan
-        part = Sweep(*words, scores, label, plan.n_rows, int(plan.totals[label]))
+        part = Sweep(*words, scores, label, plan.classes, plan.n_rows, int(plan.totals[label]))
         sweep(tidlists, self._branch, plan.buffers, adder, part, self._room, self._scores)
 
     def answer(self, group: int) -> Answer:

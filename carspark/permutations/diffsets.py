@@ -17,7 +17,9 @@ class Branch(NamedTuple):
     tree: Tree
     coverage: Array  # int64[nodes]
     uses_diffset: Array  # bool[nodes]: count the parent's rows that the node lacks, and subtract
-    slots: Array  # int64[nodes]: the buffer of a tested node's first class, else -1
+    tests: Array  # int32[nodes]: which of the buffers' coverages a tested node has, else -1
+    rarest: Array  # int32[nodes]: the least of `tests` in its subtree, or -1 if none is tested
+    ends: Array  # int32[nodes]: the node after its subtree; it may lie past the branch
     planes: Array  # int64[nodes + 1]: where each node's counter starts; empty if none are kept
 
 
@@ -37,7 +39,7 @@ def list_added(
         return 0
     target = spare if branch.uses_diffset[node] else level
     count = narrow(path, level - 1, target, tidlists, first, items[node], target == level)
-    if target == spare and node + 1 < len(depths) and depths[node + 1] > level:
+    if target == spare and branch.ends[node] > node + 1:
         narrow(path, level - 1, level, tidlists, first, items[node], True)
     if count < path.sizes[target] == path.sizes[0]:
         squeeze(path, target)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.patterns.tree import Tree, parents
+from carspark.compiled.kernel import kernel
+from carspark.patterns.tree import Tree
 from carspark.permutations.adder import block_width, planes_for
 from carspark.permutations.diffsets import Branch
 from carspark.statistic.buffers import Buffers, build_buffers
@@ -21,10 +22,11 @@ class PermutationPlan(NamedTuple):
     """The patterns, and how to count and score each. Classes are numbered from rare up."""
 
     tree: Tree
-    parents: Array  # int64[nodes]
     coverage: Array  # int64[nodes]
     added: Array  # int64[nodes]: the rows to add; fewer than the coverage for a diffset
-    slots: Array  # int64[nodes]: the buffer of a tested node's first class, else -1
+    tests: Array  # int32[nodes], as in `Branch`
+    rarest: Array
+    ends: Array
     totals: Array  # int64[classes], rising
     buffers: Buffers
     points: Array  # float64, rising: where to pool the p-values; empty if they are not pooled
@@ -45,32 +47,51 @@ def make_plan(
     tree: Tree, coverage: Array, tested: Array, totals: Array, points: Array
 ) -> PermutationPlan:
     """Plan to test the nodes `tested`, and to pool their p-values at the rising `points`."""
-    n_rows, totals, above = int(totals.sum()), np.sort(totals), parents(tree)
-    added = np.minimum(coverage, np.append(coverage, n_rows)[above] - coverage)
-    classes, slots = _counted_classes(totals), np.full(tree.size, -1, np.int64)
-    coverages, which = _distinct(coverage[tested])
-    slots[tested] = which * classes
-    buffers = build_buffers(n_rows, totals[:classes], coverages)
+    n_rows, totals = int(totals.sum()), np.sort(totals)
+    tests, rarest, ends = np.full((3, tree.size), -1, np.int32)
+    coverages, tests[tested] = _distinct(coverage[tested])
+    added, path = np.empty(tree.size, np.int64), np.empty(tree.depth + 1, np.int64)
+    _survey(tree.depths, coverage, n_rows, tests, path, (added, rarest, ends))
+    buffers = build_buffers(n_rows, totals[: _counted_classes(totals)], coverages)
     width = block_width(n_rows)
     # Going through the tree once for each part of a block pays if nodes have rows to add there.
     if added.sum(dtype=float) * _CACHED_WORDS * 64 >= 48 * n_rows * tree.size:
         width = math.ceil(width / math.ceil(width / _CACHED_WORDS))
-    return PermutationPlan(tree, above, coverage, added, slots, totals, buffers, points, width)
+    return PermutationPlan(tree, coverage, added, tests, rarest, ends, totals, buffers, points, width)
 
 
 def branch_of(plan: PermutationPlan, run: Run, keeps_counters: bool = True) -> Branch:
     """A run of nodes under its ancestors. Other runs test those ancestors."""
     start, stop = run
-    above: list[int] = []
-    while (parent := int(plan.parents[above[0] if above else start])) >= 0:
-        above.insert(0, parent)
-    items, depths, coverage, added, slots = (
-        np.concatenate([column[above], column[start:stop]])
-        for column in (*plan.tree, plan.coverage, plan.added, plan.slots)
-    )
-    slots[: len(above)] = -1
-    planes = np.append(0, np.cumsum(planes_for(added))) if keeps_counters else slots[:0]
-    return Branch(Tree(items, depths), coverage, added < coverage, slots, planes)
+    above = np.flatnonzero(plan.ends[:start] > start)
+    nodes = np.append(above, np.arange(start, stop)) if len(above) else slice(start, stop)
+    tree = Tree(plan.tree.items[nodes], plan.tree.depths[nodes])
+    coverage, added, tests = plan.coverage[nodes], plan.added[nodes], plan.tests[nodes]
+    if len(above):
+        tests[: len(above)] = -1
+    ends = plan.ends[nodes] - np.int32(start - len(above))
+    planes = np.append(0, np.cumsum(planes_for(added))) if keeps_counters else added[:0]
+    return Branch(tree, coverage, added < coverage, tests, plan.rarest[nodes], ends, planes)
+
+
+@kernel
+def _survey(
+    depths: Array, coverage: Array, n_rows: int, tests: Array, path: Array, out: tuple[Array, ...]
+) -> None:
+    """Fill out, the plan's (added, rarest, ends). All are [nodes], but path, int64[levels]."""
+    added, rarest, ends = out
+    path[0] = n_rows
+    for node in range(len(depths)):
+        path[depths[node]] = own = coverage[node]
+        lacking = path[depths[node] - 1] - own
+        added[node] = lacking if lacking < own else own
+    for node in range(len(depths) - 1, -1, -1):
+        # As unsigned, -1 is the largest.
+        least, child = np.uint32(tests[node]), node + 1
+        while child < len(depths) and depths[child] > depths[node]:
+            least = np.uint32(rarest[child]) if np.uint32(rarest[child]) < least else least
+            child = ends[child]
+        rarest[node], ends[node] = least, child
 
 
 def _counted_classes(totals: Array) -> int:

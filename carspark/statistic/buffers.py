@@ -15,6 +15,7 @@ ROOM = 1 << 22  # p-values in all
 class Buffers(NamedTuple):
     """Slot s serves class s % classes of the (s // classes)-th coverage, if `starts` reaches it."""
 
+    coverages: Array  # int64, rising
     lows: Array  # int64[slots]: the first count
     starts: Array  # int64[slots + 1], into p
     p: Array  # float64
@@ -25,19 +26,19 @@ def build_buffers(n_rows: int, totals: Array, coverages: Array) -> Buffers:
     slots = min(len(coverages) * len(totals), ROOM // 2)
     scratch = np.empty((2, buffer_size(int(coverages.max(initial=0)), DEPTH)))
     room = min(ROOM, slots * scratch.shape[1])
-    out = Buffers(np.empty(slots, np.int64), np.zeros(slots + 1, np.int64), np.empty(room))
-    filled = _fill(n_rows, totals, coverages, scratch, out)
-    return Buffers(out.lows[:filled], out.starts[: filled + 1], out.p[: out.starts[filled]])
+    out = Buffers(coverages, np.empty(slots, np.int64), np.zeros(slots + 1, np.int64), np.empty(room))
+    filled = _fill(n_rows, totals, scratch, out)
+    return Buffers(coverages, out.lows[:filled], out.starts[: filled + 1], out.p[: out.starts[filled]])
 
 
 @kernel
-def _fill(n_rows: int, totals: Array, coverages: Array, scratch: Array, out: Buffers) -> int:
+def _fill(n_rows: int, totals: Array, scratch: Array, out: Buffers) -> int:
     """Fill `out` until it is full, and return the slots filled.
 
-    totals is int64[classes], coverages int64[coverages], and scratch float64[2, buffer_size].
+    totals is int64[classes], and scratch float64[2, buffer_size].
     """
     for slot in range(len(out.lows)):
-        total, coverage = totals[slot % len(totals)], coverages[slot // len(totals)]
+        total, coverage = totals[slot % len(totals)], out.coverages[slot // len(totals)]
         low, size = fill_buffer(n_rows, total, coverage, DEPTH, scratch[0], scratch[1])
         start = out.starts[slot]
         if start + size > len(out.p):
