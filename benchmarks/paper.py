@@ -20,7 +20,6 @@ from benchmarks.measure import (
 from carspark.engines.local import LocalEngine
 from carspark.options import CORRECTIONS
 from carspark.patterns.tree import paths
-from carspark.statistic.buffers import Buffers
 
 STAGES = ("profile", "encode", "mine", "test", "permute", "correct", "result", "explain")
 
@@ -64,8 +63,8 @@ def savings(given: Namespace) -> None:
         found = _mined(given, name)
         plan = plan_of(found)
         slots = len(plan.buffers.lows)
-        empty = Buffers(np.ones(slots, np.int64), np.zeros(slots + 1, np.int64), np.empty(0))
-        absent = Buffers(empty.lows[:0], empty.starts[:1], empty.p)
+        empty = plan.buffers._replace(starts=np.zeros(slots + 1, np.int64), p=np.empty(0))
+        absent = empty._replace(lows=empty.lows[:0], starts=empty.starts[:1])
         plans = [
             plan,
             plan._replace(added=plan.coverage),

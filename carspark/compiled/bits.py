@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from carspark.arrays import Array, mixed
@@ -59,10 +60,41 @@ def bit_length(number: Any) -> int:
     return int(number).bit_length()
 
 
+def address(context: Any, builder: Any, kinds: Any, values: Any, at: int = 0, step: int = 1) -> Any:
+    """For an `emit`: where element `step * i` is, of the array at values[at]; i comes after it."""
+    data = context.make_array(kinds[at])(context, builder, values[at]).data
+    index = context.cast(builder, values[at + 1], kinds[at + 1], types.int64)
+    return builder.gep(data, [builder.mul(index, index.type(step))])
+
+
+def _high_product(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    wide = ir.IntType(128)
+    product = builder.mul(*(builder.zext(value, wide) for value in values))
+    return builder.trunc(builder.lshr(product, wide(64)), values[0].type)
+
+
+@native(types.uint64, types.uint64, types.uint64, emit=_high_product)
+def high_product(a: Any, b: Any) -> Any:
+    """The upper 64 bits of the product of two words."""
+    return np.uint64(int(a) * int(b) >> 64)
+
+
+def _prefetch(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    place = builder.bitcast(address(context, builder, kinds, values), cgutils.voidptr_t)
+    number = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [place.type, number, number, number])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+    builder.call(function, [place, number(0), number(3), number(1)])  # to read, all caches, data
+    return context.get_dummy_value()
+
+
+@native(types.none, types.Array, types.Integer, emit=_prefetch)
+def prefetch(array: Array, i: Any) -> None:
+    """Start to bring array[i] into the cache."""
+
+
 def _singly(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    data = context.make_array(kinds[0])(context, builder, values[0]).data
-    place = builder.gep(data, [context.cast(builder, values[1], kinds[1], types.int64)])
-    return builder.load_atomic(place, "unordered", 4)
+    return builder.load_atomic(address(context, builder, kinds, values), "unordered", 4)
 
 
 @native(types.uint32, types.Array, types.Integer, emit=_singly)
@@ -75,13 +107,11 @@ def singly(array: Array, i: Any) -> Any:
 
 
 def _copy(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    def address(i: int) -> Any:
-        data = context.make_array(kinds[i])(context, builder, values[i]).data
-        offset = context.cast(builder, values[i + 1], kinds[i + 1], types.int64)
-        return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
-
-    vector = ir.VectorType(ir.IntType(8), STRIDE)
-    builder.store(builder.load(address(0), align=1), address(2), align=1)
+    vector = ir.VectorType(ir.IntType(8), STRIDE).as_pointer()
+    source, target = (
+        builder.bitcast(address(context, builder, kinds, values, at), vector) for at in (0, 2)
+    )
+    builder.store(builder.load(source, align=1), target, align=1)
     return context.get_dummy_value()
 
 

@@ -15,7 +15,7 @@ from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from carspark.arrays import Array
-from carspark.compiled.bits import native
+from carspark.compiled.bits import address, native
 
 LANES = 512
 Lanes = Any
@@ -46,18 +46,16 @@ _define(operator.xor, "xor", 2)
 _define(operator.invert, "not_", 1)
 
 
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    data = context.make_array(kinds[0])(context, builder, values[0]).data
-    row = context.cast(builder, values[1], kinds[1], types.int64)
-    return builder.bitcast(builder.gep(data, [builder.shl(row, _WORD(3))]), _VECTOR.as_pointer())
+def _row(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    return builder.bitcast(address(context, builder, kinds, values, step=8), _VECTOR.as_pointer())
 
 
 def _load(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    return builder.load(_address(context, builder, kinds, values), align=8)
+    return builder.load(_row(context, builder, kinds, values), align=8)
 
 
 def _store(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    builder.store(values[2], _address(context, builder, kinds, values), align=8)
+    builder.store(values[2], _row(context, builder, kinds, values), align=8)
     return context.get_dummy_value()
 
 

@@ -35,6 +35,12 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
 class _HelperLibrary(_Library):
     """Code that is only ever linked into a kernel's."""
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -8,18 +8,30 @@ Items are numbered from rare to frequent. Paths rise, and children are visited f
 item down, so that every subset of a set is visited before it. The first of the shortest sets for
 some rows has only subsets that are also first and shortest. So a set whose rows are known by one as
 short or shorter is skipped with all below it, and a node's children are sought only among its
-earlier siblings. Transactions are recognised by their count and a 64-bit hash.
+earlier siblings. Sets of rows are recognised by their size and a 64-bit hash.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from carspark.arrays import GOLDEN, Array, mixed
-from carspark.compiled.bits import lowest_bit, mix, singly
+from carspark.arrays import Array
+from carspark.compiled.bits import lowest_bit
 from carspark.compiled.kernel import inline, kernel
 from carspark.engines.cancel import checkpoint
 from carspark.items.transactions import Transactions
+from carspark.patterns.found import (
+    Found,
+    digest_keys,
+    digest_of,
+    enter,
+    expect,
+    live,
+    new_found,
+    node_in,
+    regrown,
+    slot_of,
+)
 from carspark.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, overlap
 from carspark.patterns.tree import Tree
 
@@ -27,9 +39,12 @@ _DEEPEST = 40  # a shortest set of d items has 2**d subsets, all with different 
 _MANY_ITEMS = 256  # from here on, it pays to count pairs row by row
 _FUEL = 1 << 27  # words to read between two chances to be interrupted
 _SUPPORT, _PATTERNS, _SIZE, _LEVEL = range(4)
+_TAKEN, _TRIED, _LISTED = range(3)
 
 
 class Patterns(NamedTuple):
+    """The closed patterns of a table."""
+
     tree: Tree
     coverage: Array  # int64[nodes]
     support: int  # as reached
@@ -39,24 +54,18 @@ class TooManyPatterns(Exception):
     """The search passed its limit."""
 
 
-class _Found(NamedTuple):
-    items: Array  # int32[capacity]
-    depths: Array  # int32[capacity]; negative once a shorter set has taken the node's place
-    coverage: Array  # int32[capacity]
-    hashes: Array  # uint64[capacity]
-    table: Array  # uint64[2 * capacity]: high bits of a hash, over its node + 1; 0 is empty
-
-
 class _Search(NamedTuple):
+    """Where the search is. Each level lists the children of the path's node at that level."""
+
     state: Array  # int64[4]: support, patterns at that support, nodes, level
     budgets: Array  # float64: patterns allowed at each support; the last holds for all higher ones
     limit: int
     by_coverage: Array  # int32[rows + 1]: how many patterns have it
-    children: Array  # int32[levels, items]: those found so far for the path's node at each level
+    children: Array  # int32[levels, items]: those taken, a gap, and those still to be tried
     covers: Array  # int32[levels, items]: their coverage
-    n_children: Array  # int64[levels]
-    tried: Array  # int64[levels]: how many candidates that node has been through
-    keys: Array  # uint64[words], random and odd
+    digests: Array  # uint64[levels, items]
+    marks: Array  # int64[levels, 3]: how many are taken, tried and listed (-1 before listing)
+    keys: Array  # uint64[words]
     row_starts: Array  # the rows, if pairs are counted; else empty
     row_items: Array  # uint32
     pairs: Array  # int32[items]: rows shared with the path's first item
@@ -84,154 +93,51 @@ def mine_patterns(
         np.array([np.inf] if budgets is None else budgets, np.float64),
         limit,
         np.zeros(tidlists.n_rows + 1, np.int32),
-        np.empty((depth + 1, n_items), np.int32),
-        np.empty((depth + 1, n_items), np.int32),
-        np.zeros(depth + 1, np.int64),
-        np.zeros(depth + 1, np.int64),
-        mixed(np.arange(1, tidlists.n_words + 1, dtype=np.uint64) * GOLDEN) | np.uint64(1),
+        np.empty((depth, n_items), np.int32),
+        np.empty((depth, n_items), np.int32),
+        np.empty((depth, n_items), np.uint64),
+        np.full((depth, 3), -1, np.int64),
+        digest_keys(tidlists.n_words),
         rows.starts if count_pairs else rows.starts[:0],
         (rows.codes if count_pairs else rows.codes[:0]).astype(np.uint32),
         np.zeros(n_items, np.int32),
     )
-    path, found = new_path(depth, tidlists.n_words), _room(1 << 14)
-    while search.state[_LEVEL] >= 0:
+    path, found, state = new_path(depth, tidlists.n_words), new_found(1 << 14), search.state
+    while state[_LEVEL] >= 0:
         checkpoint()
         _advance(tidlists, search, path, found)
-        if search.state[_PATTERNS] > limit:
+        if state[_PATTERNS] > limit:
             raise TooManyPatterns
-        if search.state[_SIZE] == len(found.items):
-            found = _regrow(found, search.state)
-    kept = _live(found, search.state)
-    tree = Tree(found.items[kept], found.depths[kept])
-    return Patterns(tree, found.coverage[kept].astype(np.int64), int(search.state[_SUPPORT]))
-
-
-def _room(capacity: int) -> _Found:
-    items, depths, coverage = np.empty((3, capacity), np.int32)
-    hashes, table = np.empty(capacity, np.uint64), np.zeros(2 * capacity, np.uint64)
-    return _Found(items, depths, coverage, hashes, table)
-
-
-def _live(found: _Found, state: Array) -> Array:
-    size = state[_SIZE]
-    return np.flatnonzero((found.depths[:size] > 0) & (found.coverage[:size] >= state[_SUPPORT]))
-
-
-def _regrow(found: _Found, state: Array) -> _Found:
-    """Drop the nodes that are out, and make room for more."""
-    kept = _live(found, state)
-    wanted = len(kept) * (4 if len(kept) <= 1 << 18 else 2)
-    grown = _room(max(len(found.items), 1 << (wanted - 1).bit_length()))
-    for old, new in zip(found[:4], grown[:4], strict=True):
-        new[: len(kept)] = old[kept]
-    state[_SIZE] = len(kept)
-    _rehash(grown, len(kept))
-    return grown
+        if state[_SIZE] == len(found.items):
+            found, state[_SIZE] = regrown(found, state[_SUPPORT])
+    is_kept = live(found, state[_SIZE], state[_SUPPORT])
+    items, depths, coverage = (column[: state[_SIZE]][is_kept] for column in found[:3])
+    return Patterns(Tree(items, depths), coverage.astype(np.int64), int(state[_SUPPORT]))
 
 
 @kernel
-def _rehash(found: _Found, size: int) -> None:
-    for node in range(size):
-        _enter(found, _slot(found, found.hashes[node], found.coverage[node]), node)
-
-
-@inline
-def _enter(found: _Found, slot: int, node: int) -> None:
-    found.table[slot] = found.hashes[node] >> np.uint64(32) << np.uint64(32) | np.uint64(node + 1)
-
-
-@inline
-def _node_in(entry: int) -> int:
-    return int(np.int64(entry & np.uint64(0xFFFFFFFF))) - 1
-
-
-@inline
-def _slot(found: _Found, digest: int, coverage: int) -> int:
-    """Where these rows are in the table, or the empty slot where they belong."""
-    mask = len(found.table) - 1
-    slot = int(np.int64(digest & np.uint64(mask)))
-    while found.table[slot]:
-        if (found.table[slot] ^ digest) >> np.uint64(32) == 0:
-            node = _node_in(found.table[slot])
-            if found.hashes[node] == digest and found.coverage[node] == coverage:
-                break
-        slot = (slot + 1) & mask
-    return slot
-
-
-@inline
-def _digest(path: Path, level: int, keys: Array) -> int:
-    words, places, total = path.words[level], path.places[level], np.uint64(0)
-    if path.sizes[level] == path.sizes[0]:
-        for i in range(path.sizes[level]):
-            total += mix(words[i]) * keys[i]
-    else:
-        for i in range(path.sizes[level]):
-            total += mix(words[i]) * keys[singly(places, i)]
-    return mix(total)  # type: ignore[no-any-return]
-
-
-@inline
-def _count_pairs(tidlists: Tidlists, search: _Search, item: int) -> None:
-    search.pairs[item:] = 0
-    for at in range(tidlists.starts[item], tidlists.starts[item + 1]):
-        word = tidlists.words[at]
-        while word:
-            row = 64 * np.int64(tidlists.places[at]) + lowest_bit(word)
-            word &= word - np.uint64(1)
-            for other in search.row_items[search.row_starts[row] : search.row_starts[row + 1]]:
-                search.pairs[other] += 1
-
-
-@inline
-def _add_pattern(search: _Search, coverage: int) -> None:
-    state, last = search.state, len(search.budgets) - 1
-    search.by_coverage[coverage] += 1
-    state[_PATTERNS] += 1
-    while state[_PATTERNS] > search.budgets[min(state[_SUPPORT], last)]:
-        state[_PATTERNS] -= search.by_coverage[state[_SUPPORT]]
-        state[_SUPPORT] += 1
-
-
-@kernel
-def _advance(tidlists: Tidlists, search: _Search, path: Path, found: _Found) -> None:
-    """Go on until the search ends (at level -1), or runs out of fuel or room."""
-    state, n_items, deepest = search.state, len(search.pairs), len(search.tried) - 1
-    level, fuel = state[_LEVEL], _FUEL
+def _advance(tidlists: Tidlists, search: _Search, path: Path, found: Found) -> None:
+    """Add nodes to `found` until the search ends (at level -1), or runs out of fuel or room."""
+    state, marks, fuel = search.state, search.marks, _FUEL
+    level = state[_LEVEL]
     begin(path, tidlists, 0, tidlists.n_rows)
     while level >= 0 and fuel > 0 and state[_SIZE] < len(found.items):
         if state[_PATTERNS] > search.limit:
             break
-        # The path's node is the last child of its parent; the earlier ones are its candidates.
-        candidates = n_items if level == 0 else search.n_children[level - 1] - 1
-        tried = search.tried[level] if level < deepest else candidates
-        own = tidlists.n_rows if level == 0 else search.covers[level - 1, candidates]
-        has_pairs = level == 1 and len(search.row_starts) > 0
-        has_pairs = has_pairs and search.children[0, candidates] < tidlists.n_sparse
-        if has_pairs and tried == 0:
-            _count_pairs(tidlists, search, search.children[0, candidates])
-        item = coverage = 0
-        while tried < candidates and not coverage:
-            item = n_items - 1 - tried if level == 0 else search.children[level - 1, tried]
-            if has_pairs:
-                coverage = search.pairs[item]
-            elif item < tidlists.n_sparse:
-                coverage = narrow(path, level, level + 1, tidlists, 0, item, True)
-            else:
-                coverage = overlap(path, level, tidlists.words[tidlists.starts[item] :])
-            # A set with the rows of its parent, or of its parent's sibling, is not the shortest.
-            sibling = own if level == 0 else search.covers[level - 1, tried]
-            coverage *= (coverage >= state[_SUPPORT]) & (coverage < min(own, sibling))
-            tried, fuel = tried + 1, fuel - path.sizes[level] - 16
-        if not coverage:
+        if marks[level, _LISTED] < 0:
+            fuel -= _list_children(tidlists, search, path, found, level)
+        taken, tried = marks[level, _TAKEN], marks[level, _TRIED]
+        if tried == marks[level, _LISTED]:
             level -= 1
             continue
-        search.tried[level] = tried
-        narrow(path, level, level + 1, tidlists, 0, item, True)
+        marks[level, _TRIED] = tried + 1
+        item, coverage = search.children[level, tried], search.covers[level, tried]
+        if coverage < state[_SUPPORT]:
+            continue
 
-        digest = _digest(path, level + 1, search.keys)
-        slot = _slot(found, digest, coverage)
-        known = _node_in(found.table[slot])
+        digest = search.digests[level, tried]
+        slot = slot_of(found, digest, coverage)
+        known = node_in(found, slot)
         if known < 0:
             _add_pattern(search, coverage)
         elif found.depths[known] > level + 1:
@@ -239,13 +145,80 @@ def _advance(tidlists: Tidlists, search: _Search, path: Path, found: _Found) -> 
         else:
             continue
         node = state[_SIZE]
-        state[_SIZE] += 1
+        state[_SIZE] = node + 1
         found.items[node], found.depths[node] = item, level + 1
-        found.coverage[node], found.hashes[node] = coverage, digest
-        _enter(found, slot, node)
-        search.children[level, search.n_children[level]] = item
-        search.covers[level, search.n_children[level]] = coverage
-        search.n_children[level] += 1
-        level += 1
-        search.n_children[level] = search.tried[level] = 0
+        found.coverage[node], found.digests[node] = coverage, digest
+        enter(found, slot, node)
+        search.children[level, taken], search.covers[level, taken] = item, coverage
+        marks[level, _TAKEN] = taken + 1
+        if taken and level + 1 < len(marks):
+            narrow(path, level, level + 1, tidlists, 0, item, True)
+            level += 1
+            marks[level, _LISTED] = -1
     state[_LEVEL] = level
+
+
+@inline
+def _list_children(
+    tidlists: Tidlists, search: _Search, path: Path, found: Found, level: int
+) -> int:
+    """List the frequent sets that add an item to the path's node. Returns the words read.
+
+    They are listed all at once, so that the cache misses of looking them up overlap.
+    """
+    n_items, support = len(search.pairs), search.state[_SUPPORT]
+    candidates, own, has_pairs = n_items, tidlists.n_rows, False
+    if level:
+        # The path's node is the last child of its parent; the earlier ones are its candidates.
+        candidates = search.marks[level - 1, _TAKEN] - 1
+        own, item = search.covers[level - 1, candidates], search.children[level - 1, candidates]
+        has_pairs = level == 1 and len(search.row_starts) > 0 and item < tidlists.n_sparse
+        if has_pairs:
+            _count_pairs(tidlists, search, item)
+    listed = 0
+    for i in range(candidates):
+        item = search.children[level - 1, i] if level else n_items - 1 - i
+        if has_pairs and search.pairs[item] < support:
+            continue
+        if item < tidlists.n_sparse:
+            coverage = narrow(path, level, level + 1, tidlists, 0, item, True)
+            source, column = level + 1, path.words[0]
+        else:
+            source, column = level, tidlists.words[tidlists.starts[item] :]
+            coverage = overlap(path, level, column)
+        # A set with the rows of its parent, or of its parent's sibling, is not the shortest.
+        sibling = search.covers[level - 1, i] if level else own
+        if (coverage >= support) & (coverage < own) & (coverage < sibling):
+            digest = digest_of(path, source, column, search.keys)
+            expect(found, digest)
+            search.children[level, listed], search.covers[level, listed] = item, coverage
+            search.digests[level, listed] = digest
+            listed += 1
+    search.marks[level, _TAKEN] = search.marks[level, _TRIED] = 0
+    search.marks[level, _LISTED] = listed
+    return candidates * (path.sizes[level] + 16)  # type: ignore[no-any-return]
+
+
+@inline
+def _count_pairs(tidlists: Tidlists, search: _Search, item: int) -> None:
+    """Set `search.pairs` to the rows that each later item shares with a sparse one."""
+    for other in range(item, len(search.pairs)):
+        search.pairs[other] = 0
+    for at in range(tidlists.starts[item], tidlists.starts[item + 1]):
+        word = tidlists.words[at]
+        while word:
+            row = 64 * np.int64(tidlists.places[at]) + lowest_bit(word)
+            word &= word - np.uint64(1)
+            for cell in range(search.row_starts[row], search.row_starts[row + 1]):
+                search.pairs[search.row_items[np.uint64(cell)]] += 1
+
+
+@inline
+def _add_pattern(search: _Search, coverage: int) -> None:
+    """Count a new pattern, and raise the support while the patterns are over its budget."""
+    state, last = search.state, len(search.budgets) - 1
+    search.by_coverage[coverage] += 1
+    state[_PATTERNS] += 1
+    while state[_PATTERNS] > search.budgets[state[_SUPPORT] if state[_SUPPORT] < last else last]:
+        state[_PATTERNS] -= search.by_coverage[state[_SUPPORT]]
+        state[_SUPPORT] += 1

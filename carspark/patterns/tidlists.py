@@ -6,7 +6,7 @@ import numpy as np
 
 from carspark.arrays import Array
 from carspark.compiled.bits import ONE, popcount, singly
-from carspark.compiled.kernel import inline, kernel
+from carspark.compiled.kernel import inline, kernel, outline
 from carspark.items.transactions import Transactions
 
 _DENSE_BYTES = 4 << 20  # up to this size, nothing is gained by storing items sparsely
@@ -109,7 +109,7 @@ def _fill(starts: Array, codes: Array, ends: Array, out: Tidlists) -> None:
 @inline
 def begin(path: Path, tidlists: Tidlists, first: int, stop: int) -> None:
     """Make level 0 all the rows of the range: words `first` up to `stop`, or to the last."""
-    rows = min(tidlists.n_rows, stop * 64) - first * 64
+    rows = (tidlists.n_rows if tidlists.n_rows < stop * 64 else stop * 64) - first * 64
     size = path.sizes[0] = (rows + 63) >> 6
     for i in range(size):
         path.words[0, i] = ~np.uint64(0)
@@ -120,71 +120,93 @@ def begin(path: Path, tidlists: Tidlists, first: int, stop: int) -> None:
 @inline
 def place_of(path: Path, level: int, i: int) -> int:
     """The word number, within the range, of a level's i-th word."""
-    return i if path.sizes[level] == path.sizes[0] else int(path.places[level, i])
+    return i if path.sizes[level] == path.sizes[0] else np.int64(path.places[level, i])
 
 
 @inline
 def narrow(
     path: Path, source: int, target: int, tidlists: Tidlists, first: int, item: int, holds: bool
 ) -> int:
-    """Make level `target` the rows of level `source` that hold `item`, or don't. Count them."""
-    size, full = path.sizes[source], path.sizes[source] == path.sizes[0]
-    words, places = path.words[source], path.places[source]
-    out, out_places = path.words[target], path.places[target]
-    start, stop = tidlists.starts[item], tidlists.starts[item + 1]
+    """Make level `target` the rows of level `source` that hold `item`, or don't. Count them.
+
+    The path begins at word `first` of the tidlists.
+    """
     flip = np.uint64(0) if holds else ~np.uint64(0)
-    kept = rows = 0
     if item < tidlists.n_sparse:
-        theirs = tidlists.places
-        if full and holds:
-            for j in range(
-                seek(theirs, start, stop, first), seek(theirs, start, stop, first + size)
-            ):
-                out_places[kept] = theirs[j] - first
-                out[kept] = words[theirs[j] - first] & tidlists.words[j]
-                rows += popcount(out[kept])
-                kept += out[kept] != 0
-        else:
-            for i in range(size):
-                place = i if full else int(places[i])
-                start = seek(theirs, start, stop, first + place)
-                found = start < stop and theirs[start] == first + place
-                out[kept] = words[i] & ((tidlists.words[start] if found else np.uint64(0)) ^ flip)
-                out_places[kept] = place
-                rows += popcount(out[kept])
-                kept += out[kept] != 0
-    elif full:
-        column = tidlists.words[start + first : stop]
-        for i in range(size):
-            out[i] = word = words[i] & (column[i] ^ flip)
-            rows += popcount(word)
-            kept += word != 0
-        # Whole vectors of words beat single ones until most of the words are zero.
-        if kept and kept * 4 + 24 >= size:
-            kept = size
-        elif kept:
-            path.sizes[target] = size
-            squeeze(path, target)
-    else:
-        column = tidlists.words[start + first : stop]
-        for i in range(size):
-            word = words[i] & (column[places[i]] ^ flip)
-            out[np.uint64(kept)], out_places[np.uint64(kept)] = word, places[i]
-            kept += word != 0
-            rows += popcount(word)
+        return _narrow_by_sparse(path, source, target, tidlists, first, item, flip)
+    column = tidlists.words[np.uint64(tidlists.starts[np.uint64(item)] + first) :]
+    if path.sizes[np.uint64(source)] == path.sizes[0]:
+        return _narrow_full(path, source, target, column, flip)
+    return _narrow_squeezed(path, source, target, column, flip)
+
+
+@outline
+def _narrow_full(path: Path, source: int, target: int, column: Array, flip: np.uint64) -> int:
+    """`narrow`, of a full level by a dense item, whose words are column ^ flip."""
+    words, out, size = path.words[np.uint64(source)], path.words[np.uint64(target)], path.sizes[0]
+    kept = rows = 0
+    for i in range(size):
+        out[i] = word = words[i] & (column[i] ^ flip)
+        rows += popcount(word)
+        kept += word != 0
+    path.sizes[np.uint64(target)] = size if kept else 0
+    # Whole vectors of words beat single ones until most of the words are zero.
+    if kept and kept * 4 + 24 < size:
+        squeeze(path, target)
+    return rows
+
+
+@outline
+def _narrow_squeezed(path: Path, source: int, target: int, column: Array, flip: np.uint64) -> int:
+    """`narrow`, of a level of nonzero words by a dense item, whose words are column ^ flip."""
+    words, places = path.words[np.uint64(source)], path.places[np.uint64(source)]
+    out, out_places = path.words[np.uint64(target)], path.places[np.uint64(target)]
+    kept = rows = 0
+    for i in range(path.sizes[np.uint64(source)]):
+        place = places[i]
+        word = words[i] & (column[place] ^ flip)
+        out[np.uint64(kept)], out_places[np.uint64(kept)] = word, place
+        kept += word != 0
+        rows += popcount(word)
+    path.sizes[np.uint64(target)] = kept
+    return rows
+
+
+@outline
+def _narrow_by_sparse(
+    path: Path, source: int, target: int, tidlists: Tidlists, first: int, item: int, flip: np.uint64
+) -> int:
+    """`narrow`, by a sparse item. `flip` is all ones for the rows that lack it."""
+    size, full = path.sizes[source], path.sizes[source] == path.sizes[0]
+    words, places, theirs = path.words[source], path.places[source], tidlists.places
+    out, out_places = path.words[target], path.places[target]
+    at, stop = tidlists.starts[item], tidlists.starts[item + 1]
+    i = kept = rows = 0
+    while i < size:
+        place = i if full else np.int64(places[i])
+        at = seek(theirs, at, stop, first + place)
+        next_place = theirs[at] - first if at < stop else path.sizes[0]
+        if full and not flip:  # go straight to the item's next word
+            i = place = next_place
+            if i >= size:
+                break
+        word = words[i] & ((tidlists.words[at] if next_place == place else np.uint64(0)) ^ flip)
+        out[kept], out_places[kept] = word, place
+        at += next_place == place
+        i, kept, rows = i + 1, kept + (word != 0), rows + popcount(word)
     path.sizes[target] = kept
     return rows
 
 
-@inline
+@outline
 def squeeze(path: Path, level: int) -> None:
     """Leave a full level with its nonzero words only."""
-    words, places, kept = path.words[level], path.places[level], 0
-    for i in range(path.sizes[level]):
+    words, places, kept = path.words[np.uint64(level)], path.places[np.uint64(level)], 0
+    for i in range(path.sizes[0]):
         word = words[i]
         words[np.uint64(kept)], places[np.uint64(kept)] = word, i
         kept += word != 0
-    path.sizes[level] = kept
+    path.sizes[np.uint64(level)] = kept
 
 
 @inline
@@ -206,7 +228,7 @@ def seek(places: Array, start: int, stop: int, wanted: int) -> int:
     low, high, step = start, start, 1
     while high < stop and places[high] < wanted:
         low, high, step = high + 1, high + step, step * 2
-    high = min(high, stop)
+    high = high if high < stop else stop
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if places[middle] < wanted else (low, middle)

@@ -6,7 +6,7 @@ import numpy as np
 
 from carspark.arrays import Array
 from carspark.compiled.bits import ONE, lowest_bit, popcount
-from carspark.compiled.kernel import inline
+from carspark.compiled.kernel import inline, outline
 from carspark.patterns.tidlists import Path, Tidlists, narrow, squeeze
 from carspark.patterns.tree import Tree
 
@@ -47,31 +47,24 @@ def list_added(
     return count
 
 
-@inline
+@outline
 def _list_rows(path: Path, level: int, count: int, offset: int, out: Array) -> None:
+    """Write the numbers of a level's `count` rows to out, uint32[count + 64]."""
+    size = path.sizes[level]
+    words, places, full = path.words[level], path.places[level], size == path.sizes[0]
     # A loop that ended with each word's last bit would be mispredicted once a word. So write a
     # fixed number of rows that most words stay within, and let the next word overwrite the rest.
-    if count * 2 < path.sizes[level] * 3:
-        _unpack(path, level, offset, out, 2)
-    elif count < path.sizes[level] * 3:
-        _unpack(path, level, offset, out, 5)
-    elif count < path.sizes[level] * 6:
-        _unpack(path, level, offset, out, 9)
-    else:
-        _unpack(path, level, offset, out, 14)
-
-
-@inline
-def _unpack(path: Path, level: int, offset: int, out: Array, stride: int) -> None:
-    words, places, full = path.words[level], path.places[level], path.sizes[level] == path.sizes[0]
+    triples = 1 + (count > 2 * size) + (count > 4 * size) + (count > 6 * size)
     end = 0
-    for i in range(path.sizes[level]):
-        word, base = words[i], 64 * (offset + (i if full else int(places[i])))
-        at, end = end, end + popcount(word)
+    for i in range(size):
+        word, base = words[i], 64 * (offset + (i if full else np.int64(places[i])))
+        at, least, end = end, end + 3 * triples, end + popcount(word)
         while True:
-            for j in range(stride):
-                out[np.uint64(at + j)] = base + lowest_bit(word)
-                word &= word - ONE
-            at += stride
-            if not word:
+            second = word & (word - ONE)
+            third = second & (second - ONE)
+            out[np.uint64(at)] = base + lowest_bit(word)
+            out[np.uint64(at + 1)] = base + lowest_bit(second)
+            out[np.uint64(at + 2)] = base + lowest_bit(third)
+            word, at = third & (third - ONE), at + 3
+            if at >= (end if end > least else least):
                 break

@@ -57,7 +57,9 @@ def make_plan(
     # Going through the tree once for each part of a block pays if nodes have rows to add there.
     if added.sum(dtype=float) * _CACHED_WORDS * 64 >= 48 * n_rows * tree.size:
         width = math.ceil(width / math.ceil(width / _CACHED_WORDS))
-    return PermutationPlan(tree, coverage, added, tests, rarest, ends, totals, buffers, points, width)
+    return PermutationPlan(
+        tree, coverage, added, tests, rarest, ends, totals, buffers, points, width
+    )
 
 
 def branch_of(plan: PermutationPlan, run: Run, keeps_counters: bool = True) -> Branch:

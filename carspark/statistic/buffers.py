@@ -26,9 +26,13 @@ def build_buffers(n_rows: int, totals: Array, coverages: Array) -> Buffers:
     slots = min(len(coverages) * len(totals), ROOM // 2)
     scratch = np.empty((2, buffer_size(int(coverages.max(initial=0)), DEPTH)))
     room = min(ROOM, slots * scratch.shape[1])
-    out = Buffers(coverages, np.empty(slots, np.int64), np.zeros(slots + 1, np.int64), np.empty(room))
+    out = Buffers(
+        coverages, np.empty(slots, np.int64), np.zeros(slots + 1, np.int64), np.empty(room)
+    )
     filled = _fill(n_rows, totals, scratch, out)
-    return Buffers(coverages, out.lows[:filled], out.starts[: filled + 1], out.p[: out.starts[filled]])
+    return Buffers(
+        coverages, out.lows[:filled], out.starts[: filled + 1], out.p[: out.starts[filled]]
+    )
 
 
 @kernel

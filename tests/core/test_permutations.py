@@ -30,9 +30,10 @@ from carspark.permutations import adder, counters, plan, tasks
 from carspark.statistic import buffers
 
 
-def null_of(found, points, permutations, seed, threads=1):
+def null_of(found, points, permutations, seed, threads=1, ceiling=1.0):
     dataset, (tree, coverage, _), tested, *_ = found
     planned = plan.make_plan(tree, coverage, tested, dataset.totals, np.array(points, float))
+    planned = planned._replace(ceiling=ceiling)
     labels = partial(FreeDesign(dataset.totals, dataset.rows.shard_sizes, seed).labels, 0)
     return tasks.permute(LocalEngine(threads), dataset.rows.tidlists, planned, permutations, labels)
 
@@ -150,6 +151,22 @@ def test_counters_sum_over_shards(monkeypatch, shares):
     assert len(answers) > 1
     np.testing.assert_allclose(null.minima, p.min(axis=1), rtol=1e-7)
     assert null.pooled.tolist() == [np.count_nonzero(p <= point) for point in points]
+
+
+@pytest.mark.parametrize("shares", [[0.5, 0.5], [0.2, 0.8], [0.1, 0.3, 0.6]])
+@pytest.mark.parametrize("ceiling", [1.0, 1e-3, 1e-5])
+@pytest.mark.parametrize("changes", [[], SQUEEZED], ids=["plain", "in pieces"])
+def test_skipping_subtrees_changes_no_minimum(monkeypatch, shares, ceiling, changes):
+    """Nothing is skipped where p-values are pooled."""
+    for change in changes:
+        monkeypatch.setattr(*change)
+    random = np.random.default_rng(0)
+    columns = {f"a{i}": random.random(400) < 0.1 + 0.03 * i for i in range(8)}
+    table = as_table(columns, random.choice(len(shares), 400, p=shares))
+    found = mined(table, min_support=3, merge_similar=len(shares) > 2)
+    expected = np.minimum(null_of(found, [0.5], 900, 0).minima, ceiling)
+    assert expected.min() < ceiling
+    np.testing.assert_array_equal(null_of(found, [], 900, 0, ceiling=ceiling).minima, expected)
 
 
 def test_a_permutation_depends_on_the_seed_and_its_number_alone():
