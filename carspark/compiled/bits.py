@@ -60,6 +60,35 @@ def bit_length(number: Any) -> int:
     return int(number).bit_length()
 
 
+def _signed(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    return context.cast(builder, values[0], kinds[0], types.int64)
+
+
+@native(types.int64, types.Any, emit=_signed)
+def signed(number: Any) -> int:
+    """Any number as an int64. Numba's `int` would leave an unsigned one unsigned."""
+    return int(number)
+
+
+def _choose(comparison: str) -> Callable[..., Any]:
+    def emit(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+        a, b = (_signed(context, builder, kinds[i:], values[i:]) for i in range(2))
+        return builder.select(builder.icmp_signed(comparison, a, b), a, b)
+
+    return emit
+
+
+# Numba would compile `min` and `max` as functions of their own, for each pair of types.
+@native(types.int64, types.Integer, types.Integer, emit=_choose("<"))
+def smaller(a: int, b: int) -> int:
+    return min(a, b)
+
+
+@native(types.int64, types.Integer, types.Integer, emit=_choose(">"))
+def larger(a: int, b: int) -> int:
+    return max(a, b)
+
+
 def address(context: Any, builder: Any, kinds: Any, values: Any, at: int = 0, step: int = 1) -> Any:
     """For an `emit`: where element `step * i` is, of the array at values[at]; i comes after it."""
     data = context.make_array(kinds[at])(context, builder, values[at]).data

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from carspark.arrays import GOLDEN, Array
-from carspark.compiled.bits import ONE, aligned, mix
+from carspark.compiled.bits import ONE, aligned, mix, signed, smaller
 from carspark.compiled.kernel import kernel
 from carspark.compiled.lanes import LANES, load, store
 from carspark.design.hypergeometric import class_shares
@@ -70,8 +70,9 @@ def _draw(
     rows, lanes = len(free), adder.lanes
     words, key, step = adder.words, stream[0], 0
     for start in range(0, rows * 8, 2048):
-        part = words[start : min(start + 2048, rows * 8)]
-        part[:] = 0
+        part = words[start : smaller(start + 2048, rows * 8)]
+        for i in range(len(part)):
+            part[i] = 0
         for digit in range(coin[1]):
             # From the lowest digit up, a 1 moves the chance halfway to 1, and a 0 halves it.
             up = np.uint64(0) - np.uint64(coin[0] >> digit & 1)
@@ -93,10 +94,10 @@ def _draw(
         joining, missing = np.uint64(missing > 0), abs(missing)
         while missing:
             step += 1
-            row = int(np.int64(mix(key + np.uint64(step) * GOLDEN) & np.uint64(mask - 1)))
+            row = signed(mix(key + np.uint64(step) * GOLDEN) & np.uint64(mask - 1))
             if row < rows:
                 flip = ((lanes[row, word] >> shift) ^ joining) & (free[row, word] >> shift) & ONE
                 lanes[row, word] ^= flip << shift
-                missing -= int(np.int64(flip))
+                missing -= signed(flip)
     for row in range(rows):
         store(free, row, load(free, row) & ~load(lanes, row))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carspark.arrays import GOLDEN, Array, mixed
-from carspark.compiled.bits import high_product, mix, prefetch, singly
+from carspark.compiled.bits import high_product, mix, prefetch, signed
 from carspark.compiled.kernel import inline, kernel
 from carspark.patterns.tidlists import Path
 
@@ -56,19 +56,20 @@ def digest_keys(n_words: int) -> Array:
 def digest_of(path: Path, level: int, column: Array, keys: Array) -> int:
     """A hash of a level's rows that are in a dense bitmap. It and `keys` are uint64[words].
 
-    It sums each word's 128-bit product with its key. Two sets of rows have the same sums for at
-    most two of the 2**64 values of one key.
+    It sums each word's product with its key, in 128 bits. Two sets of rows have the same sum for
+    at most one of the 2**64 values of some key.
     """
-    words, places, low, high = path.words[level], path.places[level], np.uint64(0), np.uint64(0)
-    if path.sizes[level] == path.sizes[0]:
-        for i in range(path.sizes[level]):
-            word = words[i] & column[i]
-            low, high = low + word * keys[i], high + high_product(word, keys[i])
-    else:
-        for i in range(path.sizes[level]):
-            place = singly(places, i)
-            word = words[i] & column[place]
-            low, high = low + word * keys[place], high + high_product(word, keys[place])
+    words, places, size = (
+        path.words[np.uint64(level)],
+        path.places[np.uint64(level)],
+        path.sizes[level],
+    )
+    low = high = np.uint64(0)
+    for i in range(size):
+        place = np.uint32(i) if size == path.sizes[0] else places[i]
+        word, key = words[i] & column[place], keys[place]
+        low += word * key
+        high += high_product(word, key) + np.uint64(low < word * key)
     return mix(mix(low) + high)  # type: ignore[no-any-return]
 
 
@@ -82,7 +83,7 @@ def expect(found: Found, digest: int) -> None:
 def slot_of(found: Found, digest: int, coverage: int) -> int:
     """Where these rows are in the table, or the empty slot where they belong."""
     mask = len(found.table) - 1
-    slot = np.int64(digest & np.uint64(mask))
+    slot = signed(digest & np.uint64(mask))
     while found.table[np.uint64(slot)]:
         if (found.table[np.uint64(slot)] ^ digest) >> np.uint64(32) == 0:
             node = node_in(found, slot)
@@ -95,7 +96,7 @@ def slot_of(found: Found, digest: int, coverage: int) -> int:
 @inline
 def node_in(found: Found, slot: int) -> int:
     """The node in a slot of the table, or -1."""
-    return np.int64(found.table[np.uint64(slot)] & np.uint64(0xFFFFFFFF)) - 1
+    return signed(found.table[np.uint64(slot)] & np.uint64(0xFFFFFFFF)) - 1
 
 
 @inline
@@ -114,4 +115,4 @@ def _rehash(found: Found, size: int) -> None:
         slot = found.digests[node] & mask
         while found.table[slot]:
             slot = (slot + np.uint64(1)) & mask
-        enter(found, np.int64(slot), node)
+        enter(found, signed(slot), node)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.compiled.bits import lowest_bit
+from carspark.compiled.bits import lowest_bit, signed, smaller
 from carspark.compiled.kernel import inline, kernel
 from carspark.engines.cancel import checkpoint
 from carspark.items.transactions import Transactions
@@ -188,7 +188,7 @@ def _list_children(
             coverage = overlap(path, level, column)
         # A set with the rows of its parent, or of its parent's sibling, is not the shortest.
         sibling = search.covers[level - 1, i] if level else own
-        if (coverage >= support) & (coverage < own) & (coverage < sibling):
+        if (coverage >= support) & (coverage < smaller(own, sibling)):
             digest = digest_of(path, source, column, search.keys)
             expect(found, digest)
             search.children[level, listed], search.covers[level, listed] = item, coverage
@@ -207,7 +207,7 @@ def _count_pairs(tidlists: Tidlists, search: _Search, item: int) -> None:
     for at in range(tidlists.starts[item], tidlists.starts[item + 1]):
         word = tidlists.words[at]
         while word:
-            row = 64 * np.int64(tidlists.places[at]) + lowest_bit(word)
+            row = 64 * signed(tidlists.places[at]) + lowest_bit(word)
             word &= word - np.uint64(1)
             for cell in range(search.row_starts[row], search.row_starts[row + 1]):
                 search.pairs[search.row_items[np.uint64(cell)]] += 1
@@ -219,6 +219,6 @@ def _add_pattern(search: _Search, coverage: int) -> None:
     state, last = search.state, len(search.budgets) - 1
     search.by_coverage[coverage] += 1
     state[_PATTERNS] += 1
-    while state[_PATTERNS] > search.budgets[state[_SUPPORT] if state[_SUPPORT] < last else last]:
+    while state[_PATTERNS] > search.budgets[smaller(state[_SUPPORT], last)]:
         state[_PATTERNS] -= search.by_coverage[state[_SUPPORT]]
         state[_SUPPORT] += 1

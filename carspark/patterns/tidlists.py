@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.compiled.bits import ONE, popcount, singly
+from carspark.compiled.bits import ONE, popcount, signed, singly, smaller
 from carspark.compiled.kernel import inline, kernel, outline
 from carspark.items.transactions import Transactions
 
@@ -109,7 +109,7 @@ def _fill(starts: Array, codes: Array, ends: Array, out: Tidlists) -> None:
 @inline
 def begin(path: Path, tidlists: Tidlists, first: int, stop: int) -> None:
     """Make level 0 all the rows of the range: words `first` up to `stop`, or to the last."""
-    rows = (tidlists.n_rows if tidlists.n_rows < stop * 64 else stop * 64) - first * 64
+    rows = smaller(tidlists.n_rows, stop * 64) - first * 64
     size = path.sizes[0] = (rows + 63) >> 6
     for i in range(size):
         path.words[0, i] = ~np.uint64(0)
@@ -120,7 +120,7 @@ def begin(path: Path, tidlists: Tidlists, first: int, stop: int) -> None:
 @inline
 def place_of(path: Path, level: int, i: int) -> int:
     """The word number, within the range, of a level's i-th word."""
-    return i if path.sizes[level] == path.sizes[0] else np.int64(path.places[level, i])
+    return i if path.sizes[level] == path.sizes[0] else signed(path.places[level, i])
 
 
 @inline
@@ -183,7 +183,7 @@ def _narrow_by_sparse(
     at, stop = tidlists.starts[item], tidlists.starts[item + 1]
     i = kept = rows = 0
     while i < size:
-        place = i if full else np.int64(places[i])
+        place = i if full else signed(places[i])
         at = seek(theirs, at, stop, first + place)
         next_place = theirs[at] - first if at < stop else path.sizes[0]
         if full and not flip:  # go straight to the item's next word
@@ -228,7 +228,7 @@ def seek(places: Array, start: int, stop: int, wanted: int) -> int:
     low, high, step = start, start, 1
     while high < stop and places[high] < wanted:
         low, high, step = high + 1, high + step, step * 2
-    high = high if high < stop else stop
+    high = smaller(high, stop)
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if places[middle] < wanted else (low, middle)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.compiled.bits import ONE, aligned
+from carspark.compiled.bits import ONE, aligned, signed
 from carspark.compiled.kernel import inline, kernel
 from carspark.compiled.lanes import Lanes, load, spread, store
 
@@ -119,5 +119,5 @@ def lane_count(counter: Array, lane: int) -> int:
     """One permutation's count."""
     count = 0
     for plane in range(len(counter)):
-        count |= int(np.int64(counter[plane, lane >> 6] >> np.uint64(lane & 63) & ONE)) << plane
+        count |= signed(counter[plane, lane >> 6] >> np.uint64(lane & 63) & ONE) << plane
     return count

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.compiled.bits import ONE, lowest_bit, popcount
+from carspark.compiled.bits import ONE, larger, lowest_bit, popcount, signed
 from carspark.compiled.kernel import inline, outline
 from carspark.patterns.tidlists import Path, Tidlists, narrow, squeeze
 from carspark.patterns.tree import Tree
@@ -57,7 +57,7 @@ def _list_rows(path: Path, level: int, count: int, offset: int, out: Array) -> N
     triples = 1 + (count > 2 * size) + (count > 4 * size) + (count > 6 * size)
     end = 0
     for i in range(size):
-        word, base = words[i], 64 * (offset + (i if full else np.int64(places[i])))
+        word, base = words[i], 64 * (offset + (i if full else signed(places[i])))
         at, least, end = end, end + 3 * triples, end + popcount(word)
         while True:
             second = word & (word - ONE)
@@ -66,5 +66,5 @@ def _list_rows(path: Path, level: int, count: int, offset: int, out: Array) -> N
             out[np.uint64(at + 1)] = base + lowest_bit(second)
             out[np.uint64(at + 2)] = base + lowest_bit(third)
             word, at = third & (third - ONE), at + 3
-            if at >= (end if end > least else least):
+            if at >= larger(end, least):
                 break

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carspark.arrays import Array
+from carspark.compiled.bits import smaller
 from carspark.compiled.kernel import kernel
 from carspark.patterns.tree import Tree
 from carspark.permutations.adder import block_width, planes_for
@@ -84,9 +85,8 @@ def _survey(
     added, rarest, ends = out
     path[0] = n_rows
     for node in range(len(depths)):
-        path[depths[node]] = own = coverage[node]
-        lacking = path[depths[node] - 1] - own
-        added[node] = lacking if lacking < own else own
+        path[depths[node]] = coverage[node]
+        added[node] = smaller(coverage[node], path[depths[node] - 1] - coverage[node])
     for node in range(len(depths) - 1, -1, -1):
         # As unsigned, -1 is the largest.
         least, child = np.uint32(tests[node]), node + 1

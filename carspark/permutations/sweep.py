@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from carspark.arrays import Array
-from carspark.compiled.bits import bit_length
+from carspark.compiled.bits import bit_length, smaller
 from carspark.compiled.kernel import inline, kernel
 from carspark.compiled.lanes import any_lane, load, spread, store
 from carspark.patterns.tidlists import Path, Tidlists, begin
@@ -121,5 +121,5 @@ def sweep(
 def _is_hopeless(bounds: Array, slot: int, coverage: int, most: Array, parent: int) -> bool:
     """Whether no rule whose coverage lies between the slot's and `coverage` can lower a minimum."""
     inside, others = bounds[slot, IN_CLASS], bounds[slot, OUT_OF_CLASS]
-    is_too_few_inside: bool = (most[parent, 0] < inside) | (coverage < inside)
-    return is_too_few_inside & ((most[parent, 1] < others) | (coverage < others))
+    has_too_few: bool = smaller(most[parent, 0], coverage) < inside
+    return has_too_few & bool(smaller(most[parent, 1], coverage) < others)

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from carspark.arrays import Array
-from carspark.compiled.bits import STRIDE, copy_stride, singly
+from carspark.compiled.bits import STRIDE, copy_stride, signed, singly
 from carspark.compiled.kernel import kernel
 from carspark.meaning.cells import text_buffers
 
@@ -67,7 +67,7 @@ def _take(values: Array, which: Array, out: Array) -> None:
 def _measure(lengths: Array, which: Array, offsets: Array) -> int:
     total = offsets[0] = 0
     for i in range(len(which)):
-        total += int(lengths[np.uint32(which[i])])
+        total += signed(lengths[np.uint32(which[i])])
         offsets[i + 1] = total
     return total
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from carspark.arrays import Array
+from carspark.compiled.bits import larger, signed, smaller
 from carspark.compiled.kernel import inline, kernel, outline
 
 #: Two p-values this close, as a ratio, are one value that was rounded in two ways.
@@ -165,12 +166,12 @@ def log_p(n: int, k: int, m: int, x: int) -> float:
 
     # The other tail starts at the count nearest the mode that is no more probable than x.
     # Newton's method finds it, from x's mirror image.
-    near, far = mode, max(0, m + k - n) if x > mode else min(k, m)
+    near, far = mode, larger(0, m + k - n) if x > mode else smaller(k, m)
     weight = _log_weight(n, k, m, far)
     if weight <= level:
         guess = 2 * mode - x
         while abs(far - near) > 1:
-            guess = min(max(guess, min(near, far) + 1), max(near, far) - 1)
+            guess = smaller(larger(guess, smaller(near, far) + 1), larger(near, far) - 1)
             trial = _log_weight(n, k, m, guess)
             if trial <= level:
                 far, weight = guess, trial
@@ -179,13 +180,14 @@ def log_p(n: int, k: int, m: int, x: int) -> float:
             guess -= step * math.ceil((level - trial) / math.log(_ratio(n, k, m, guess, -step)))
         total += math.exp(weight - seen) * _tail(n, k, m, far, -step)
     margins = _rest(k) + _rest(n - k) + _rest(m) + _rest(n - m) - _rest(n)
-    return min(0.0, margins + seen + math.log(total))
+    found = margins + seen + math.log(total)
+    return found if found < 0 else 0.0
 
 
 @inline
 def _mode(n: int, k: int, m: int) -> int:
     """The most probable count: (k + 1) * (m + 1) // (n + 2)."""
-    guess = int(float(k + 1) * float(m + 1) / float(n + 2))
+    guess = signed(float(k + 1) * float(m + 1) / float(n + 2))
     left: float = cross_difference(k + 1, m + 1, guess, n + 2)
     return guess - (left < 0) + (left >= n + 2)
 
