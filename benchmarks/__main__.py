@@ -21,7 +21,9 @@ BENCHMARKS = {
     "scaling": scaling.scaling,
     "rate": scaling.rate,
     "key-rules": scaling.key_rules,
+    "reading": scale.reading,
     "scale": scale.scale,
+    "billion": scale.billion,
     "baskets": baskets.baskets,
 }
 
@@ -33,7 +35,8 @@ def main() -> None:
     parser.add_argument("--wylight", help="the executable of Westfall-Young light")
     parser.add_argument("--scratch", type=Path, help="where to keep generated tables (1 GB)")
     given = parser.parse_args()
-    names = given.names or [name for name in BENCHMARKS if name != "wylight" or given.wylight]
+    on_request = {"billion"} if given.wylight else {"billion", "wylight"}
+    names = given.names or [name for name in BENCHMARKS if name not in on_request]
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark called {min(unknown)}")
     if "wylight" in names and not given.wylight:

@@ -1,90 +1,150 @@
-"""Large Parquet tables, each in a process of its own, and the cost model that they check."""
+"""Large Parquet tables, each in a process of its own, and the cost model that is fitted to them."""
 
 import json
 import math
 import multiprocessing
 import os
 import resource
+import threading
 from argparse import Namespace
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
 
 import carspark
-from benchmarks.measure import COLUMNS, PERMUTATIONS, fastest, random_file, show
+from benchmarks.measure import COLUMNS, PERMUTATIONS, fastest, in_turn, random_file, show
 from carspark.engines.session import spark_session
 from carspark.study.generator import rules_path
 
 SUPPORT = 0.05
 #: The model's terms: their stages, and the units of work of a run of so many rows and patterns.
 TERMS = {
-    "reading": (("profile", "encode"), lambda rows, _: rows * COLUMNS / os.cpu_count()),
-    "mining": (("mine", "test", "result", "explain"), lambda rows, patterns: rows * patterns),
-    "permuting": (
-        ("permute",),
-        lambda rows, patterns: rows * patterns * PERMUTATIONS / os.cpu_count(),
+    "reading and sharding": (("profile", "encode"), lambda rows, _: rows * COLUMNS),
+    "mining and explaining": (
+        ("mine", "test", "result", "explain", "find"),
+        lambda rows, patterns: rows * patterns,
     ),
+    "permuting": (("permute",), lambda rows, patterns: rows * patterns * PERMUTATIONS),
 }
 
 
+def reading(given: Namespace) -> None:
+    """Ten million rows on Spark, against Spark's bare scan and against the in-process job."""
+    path = random_file(given.scratch, 10_000_000)
+    with spark_session("local[2]") as spark:
+        frame = spark.read.parquet(str(path)).where("a1 IS NOT NULL")
+        works = [
+            frame.write.format("noop").mode("overwrite").save,
+            partial(_mine, frame),
+            partial(_mine, path),
+            partial(_mine, path, spark=spark),
+        ]
+        scan, filtered, local, on_spark = in_turn(*works, rounds=3)
+    rows = [
+        ["a filtered frame", filtered, "Spark's bare scan of it", scan, filtered / scan],
+        ["a path", on_spark, "the in-process job", local, on_spark / local],
+    ]
+    show("Ten million rows on local[2]", ["input", "s", "against", "s", "ratio"], rows)
+
+
 def scale(given: Namespace) -> None:
-    small, rows = random_file(given.scratch, 100_000, planted=True), []
-    for engine in ("in-process", "Spark"):
-        paths = [random_file(given.scratch, size) for size in (1_000_000, 10_000_000)]
-        runs = [_measured(path, small, engine, 2) for path in paths]
-        rows += [[*_row(engine, run), run["seconds"] / runs[0]["seconds"]] for run in runs]
-    path = random_file(given.scratch, 100_000_000, planted=True)
-    huge = _measured(path, small, "Spark", 1)
-    planted = json.loads(rules_path(path).read_text())
-    found = sum(set(rule["antecedent"]) in huge["keys"] for rule in planted)
-    header = ["engine", "rows", "patterns", "s", "driver, GB", "in all, GB", "× time of 1,000,000"]
-    show("Large tables", header, [*rows, [*_row("Spark", huge), ""]])
-    print(f"\nThe {len(huge['keys'])} key rules hold {found} of the {len(planted)} planted rules.")
-    _check_model(runs[-1], huge)
+    sizes = [("in-process", 10**7), ("Spark", 10**7), ("Spark", 10**8)]
+    runs = [_large_run(given, engine, rows) for engine, rows in sizes]
+    _show_runs(runs)
+    _show_model(runs[1], runs[2])
 
 
-def _row(engine: str, run: dict) -> list:
-    return [engine, *(run[name] for name in ("rows", "patterns", "seconds", "driver", "all"))]
+def billion(given: Namespace) -> None:
+    """Needs about 70 GB of disk."""
+    run = _large_run(given, "Spark", 10**9)
+    _show_runs([run])
+    show("Its stages", ["stage", "s"], list(run["stages"].items()))
 
 
-def _check_model(fitted: dict, checked: dict) -> None:
-    rows = []
-    for term, (stages, work) in TERMS.items():
-        seconds = [math.fsum(run["stages"][stage] for stage in stages) for run in (fitted, checked)]
-        cost = seconds[0] / work(fitted["rows"], fitted["patterns"])
-        rows.append([term, cost, cost * work(checked["rows"], checked["patterns"]), seconds[1]])
-    header = ["term", "s a unit, at 10,000,000 rows", "predicted at 100,000,000, s", "measured, s"]
-    show("The cost model", header, rows)
-
-
-def _measured(path: Path, small: Path, engine: str, repeats: int) -> dict:
-    """A run's figures, with the peak of the resident memory of all its processes together."""
-    peak = 0
+def in_own_process(work: Callable[[], dict]) -> dict:
+    """A run's figures, with the peak resident memory of its processes, in GB."""
+    peaks = {"in all": 0, "task": 0}
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        running = pool.submit(_run, path, small, engine, repeats)
+        running = pool.submit(_with_own_peak, work)
         while wait([running], timeout=0.25).not_done:
-            with suppress(psutil.NoSuchProcess):
-                family = psutil.Process().children(recursive=True)
-                peak = max(peak, sum(process.memory_info().rss for process in family))
-    return {**running.result(), "all": peak / 1e9}
+            with suppress(psutil.Error):
+                sizes = {p: p.memory_info().rss for p in psutil.Process().children(recursive=True)}
+                tasks = [size for p, size in sizes.items() if "pyspark.daemon" in p.cmdline()]
+                peaks["in all"] = max(peaks["in all"], sum(sizes.values()))
+                peaks["task"] = max([peaks["task"], *tasks])
+    return running.result() | {name: peak / 1e9 for name, peak in peaks.items()}
 
 
-def _run(path: Path, small: Path, engine: str, repeats: int) -> dict:
+def _with_own_peak(work: Callable[[], dict]) -> dict:
+    return work() | {"driver": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9}
+
+
+def _mine(data, **options) -> carspark.Result:
+    return carspark.mine(data, label="class", min_support=SUPPORT, **options)
+
+
+def _large_run(given: Namespace, engine: str, rows: int) -> dict:
+    small, path = (random_file(given.scratch, size, planted=True) for size in (100_000, rows))
+    return in_own_process(partial(_run, path, small, engine))
+
+
+def _run(path: Path, small: Path, engine: str) -> dict:
     with spark_session("local[*]") if engine == "Spark" else nullcontext() as spark:
-
-        def mine(path: Path) -> carspark.Result:
-            data = spark.read.parquet(str(path)) if spark else path
-            return carspark.mine(data, label="class", min_support=SUPPORT)
-
-        mine(small)
-        seconds, result = fastest(lambda: mine(path), repeats)
+        _mine(small, spark=spark, shard_rows=30_000)
+        with _idle_share(spark) as idle:
+            seconds, result = fastest(partial(_mine, path, spark=spark), 1)
+    found = [_counts(rule) for rule in result.key_rules.to_pylist()]
+    planted = [_counts(rule) for rule in json.loads(rules_path(path).read_text())]
     return {
+        "engine": engine,
         "rows": result.n_rows,
         "patterns": result.n_patterns,
-        "seconds": seconds,
+        "s": seconds,
+        "driver alone": f"{sum(idle) / len(idle):.1%}" if idle else "",
+        "exact": f"{sum(rule in found for rule in planted)} of {len(planted)}",
         "stages": result.stage_seconds,
-        "driver": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9,
-        "keys": [set(items) for items in result.key_rules["antecedent"].to_pylist()],
     }
+
+
+def _counts(rule: dict) -> tuple:
+    return set(rule["antecedent"]), rule["consequent"], rule["count"], rule["antecedent_count"]
+
+
+@contextmanager
+def _idle_share(spark):
+    """Yields a list that gets, ten times a second, whether Spark is running no stage."""
+    samples, has_ended = [], threading.Event()
+
+    def watch() -> None:
+        while spark and not has_ended.wait(0.1):
+            samples.append(not spark.sparkContext.statusTracker().getActiveStageIds())
+
+    thread = threading.Thread(target=watch)
+    thread.start()
+    try:
+        yield samples
+    finally:
+        has_ended.set()
+        thread.join()
+
+
+def _show_runs(runs: list[dict]) -> None:
+    header = ["engine", "rows", "patterns", "s", "driver alone", "driver", "task", "in all", "exact"]
+    show("Large tables (memory in GB)", header, [[run[name] for name in header] for run in runs])
+
+
+def _show_model(smaller: dict, larger: dict) -> None:
+    """Each term is a fixed time, and core-seconds for each unit of work."""
+    rows = []
+    for term, (stages, work) in TERMS.items():
+        runs = (smaller, larger)
+        seconds = [math.fsum(run["stages"].get(stage, 0) for stage in stages) for run in runs]
+        units = [work(run["rows"], run["patterns"]) / os.cpu_count() for run in runs]
+        cost = (seconds[1] - seconds[0]) / (units[1] - units[0])
+        rows.append([term, *seconds, seconds[0] - cost * units[0], cost])
+    header = ["term", "s at 1e7 rows", "s at 1e8", "fixed, s", "core-seconds a unit"]
+    show("The cost model", header, rows)

@@ -24,6 +24,13 @@ def hypergeometric(random: np.random.Generator, good: Array, bad: Array, drawn: 
     return taken
 
 
+def multivariate_hypergeometric(random: np.random.Generator, totals: Array, drawn: int) -> Array:
+    """How many of `drawn` balls have each colour, of an urn with `totals`, int64[colours]."""
+    if totals.sum() < _NUMPY_LIMIT:
+        return random.multivariate_hypergeometric(totals, drawn)
+    return class_shares(random, totals[:, None], drawn)[:, 0]
+
+
 def class_shares(random: np.random.Generator, totals: Array, rows: int) -> Array:
     """How many labels of each class fall on `rows` of the rows, for each column of `totals`.
 

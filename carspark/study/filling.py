@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from carspark.design.hypergeometric import multivariate_hypergeometric
+
 FREE = -1
 CHUNK_ROWS = 1 << 20
 _CHUNK_CELLS = 1 << 26
@@ -40,7 +42,7 @@ def chunks(plan: Plan, random: np.random.Generator) -> Iterator[tuple[Codes, Cod
     for half in np.unique(plan.groups.half):
         left = np.where(plan.groups.half == half, plan.groups.size, 0)
         while left.any():
-            taken = random.multivariate_hypergeometric(left, min(most, left.sum()))
+            taken = multivariate_hypergeometric(random, left, int(min(most, left.sum())))
             left -= taken
             group = random.permutation(np.repeat(np.arange(len(left)), taken))
             cells = _draw(plan, group, random)
