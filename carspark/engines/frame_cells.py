@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from carspark.arrays import GOLDEN, Array
+from carspark.compiled.bits import high_product
 from carspark.compiled.kernel import kernel
 from carspark.engines.engine import Step
 from carspark.errors import InputError
@@ -132,7 +133,7 @@ def _number_cells(
                 if (at - start) & 7 == 0:
                     key *= GOLDEN
             key = (key + (np.uint64(column) << np.uint64(48))) * GOLDEN
-            slot = (key >> np.uint64(36)) & mask
+            slot = high_product(key, mask + np.uint64(1))
             while table[slot]:
                 entry = np.uint64(table[slot] - 1)
                 first = words[entry, 2]
