@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from carspark.meaning.notations import Notation
+from carspark.meaning.schema import FINDINGS
 
 #: Which of the rules to use on other rows.
 Which = Literal["key", "significant"]
@@ -14,7 +15,7 @@ Which = Literal["key", "significant"]
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class RuleSet:
-    """The data of a `Result`. Every field but `rules` is plain JSON data, stored in run.json.
+    """The data of a `Result`. Every field but the tables is plain JSON data, stored in run.json.
 
     A new field needs a default, which is its value for results that were stored without it.
     """
@@ -46,6 +47,22 @@ class RuleSet:
     version: str
     #: For each column of text, how it wrote its dates or numbers; empty for cells taken as written.
     notations: dict[str, Notation] = field(default_factory=dict)
+    #: Empty for independent rows. Else, as far as they apply: the columns `strata`, and `n_strata`;
+    #: the column `weights`; the column `group`, its `n_groups`, and `grouping`, which is "drawn" or
+    #: "gathered"; and with either of those two, the `table_rows` that the table has.
+    design: dict[str, Any] = field(default_factory=dict)
+    #: The few rules that tell the most, in that order.
+    findings: pa.Table = field(default_factory=FINDINGS.empty_table)
+    #: The findings' logistic model, if there are any: each class's score is its entry of
+    #: `intercepts`, plus its entry in the `coefficients` of each finding that a row matches. The
+    #: probabilities are the softmax of those. Classes are in the order of `class_totals`.
+    model: dict[str, Any] = field(default_factory=dict)
+    #: Empty if findings were not searched for. `slopes` has an entry for each range in a finding:
+    #: its `rule_id` and `column`, the rising `cuts` of some bins, and in each bin the `rows` that
+    #: meet the finding's other conditions and the `hits` of its class. `detectable` is the least
+    #: effect that would likely have been found: a `consequent`, its `base_rate`, and the `rate`
+    #: (None if no rate would do) in a `share` of the rows.
+    search: dict[str, Any] = field(default_factory=dict)
 
     @property
     def key_rules(self) -> pa.Table:

@@ -4,6 +4,8 @@ import pyarrow as pa
 
 #: `kind` is "equals", "contains" or "missing", with `value`; or "range": lower < x <= upper for
 #: numbers and dates (days since 1970), lower <= x < upper for timestamps (seconds since 1970, UTC).
+#: Findings also have "in" and "not in", whose `value` is a sorted JSON array of words. A missing
+#: cell meets neither.
 CONDITION = pa.struct(
     [
         ("column", pa.string()),
@@ -44,6 +46,9 @@ RULES = pa.schema(
         ("exploratory_log10_p", pa.float64()),
     ]
 )
+
+#: A finding has one form, so its `shortest` is its `antecedent`.
+FINDINGS = pa.schema([field for field in RULES if field.name not in ("key_rank", "explained_by")])
 
 #: The column that `apply` adds to a table.
 TAGS = "rule_ids"

@@ -16,7 +16,7 @@ RUN = "run.json"
 RULES = "rules.parquet"
 REPORT = "report.html"
 
-_FIELDS = [field.name for field in fields(RuleSet) if field.name != "rules"]
+_FIELDS = [field.name for field in fields(RuleSet) if field.name not in ("rules", "findings")]
 _REQUIRED = [
     field.name
     for field in fields(RuleSet)
