@@ -8,9 +8,8 @@ def design_sentence(result: RuleSet) -> str:
     design, n_rows = result.design, result.n_rows
     units = f"The {n_rows:,} rows are taken to be independent"
     if group := design.get("group"):
-        rows = (
-            f"The {design['table_rows']:,} rows fall into {design['n_groups']:,} groups by {group}"
-        )
+        counts = f"{design['table_rows']:,} rows fall into {design['n_groups']:,} groups"
+        rows = f"The {counts} by {group}"
         weighted = f", in proportion to {design['weights']}" if "weights" in design else ""
         use = f"one row was drawn from each{weighted}"
         units = f"{rows}, and {use if design['grouping'] == 'drawn' else 'each became one basket'}"
