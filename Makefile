@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # macOS has a `java` that only offers to install one, so Java is run, not just looked for.
 HAS_JAVA = $(shell "$(if $(JAVA_HOME),$(JAVA_HOME)/bin/java,java)" -version >/dev/null 2>&1 && echo yes)
 
-.PHONY: demo demo-spark demo-local test java
+.PHONY: demo demo-spark demo-local test test-all java
 
 # Mine the demo table: on embedded Spark, or in-process where there is no Java.
 demo:
@@ -19,6 +19,9 @@ demo-local: $(VENV)/installed
 	"$(BIN)/carspark" mine --config conf/demo.toml
 
 test: java $(VENV)/installed-test
+	"$(BIN)/pytest" -n 2 --dist loadfile -m "not slow"
+
+test-all: java $(VENV)/installed-test
 	"$(BIN)/pytest" -n 2 --dist loadfile
 
 java:
