@@ -133,7 +133,17 @@ def _idle_share(spark):
 
 
 def _show_runs(runs: list[dict]) -> None:
-    header = ["engine", "rows", "patterns", "s", "driver alone", "driver", "task", "in all", "exact"]
+    header = [
+        "engine",
+        "rows",
+        "patterns",
+        "s",
+        "driver alone",
+        "driver",
+        "task",
+        "in all",
+        "exact",
+    ]
     show("Large tables (memory in GB)", header, [[run[name] for name in header] for run in runs])
 
 

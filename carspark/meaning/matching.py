@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from carspark.arrays import Array
 from carspark.meaning import cells
 from carspark.meaning.baskets import read_baskets
-from carspark.meaning.conditions import Condition, unknown_kind
+from carspark.meaning.conditions import SET_KINDS, Condition, unknown_kind
 from carspark.meaning.reading import OTHER_TIMES, Reading
 
 _MOST_ROWS = 1 << 16  # whose conditions are tested at a time
@@ -28,7 +28,8 @@ class Column(NamedTuple):
     @property
     def known(self) -> list[Condition]:
         """Conditions that some cell meets, unless the column holds nothing that was mined."""
-        return list(dict.fromkeys([*self.conditions, *self.reading.known_values(self.name)]))
+        named = (c._replace(kind="in") if c.kind == "not in" else c for c in self.conditions)
+        return list(dict.fromkeys([*named, *self.reading.known_values(self.name)]))
 
     def holds_known(self, array: pa.Array) -> bool:
         """Whether any cell meets a condition in `known`."""
@@ -116,9 +117,11 @@ def _of_words(
 ) -> Iterator[Array]:
     indices, values = cells.words(array)
     for condition in conditions:
-        if condition.kind == "equals":
-            spellings = reading.spellings(str(condition.value), array.type)
-            yield np.append(is_among(values, spellings), False)[indices]
+        if condition.kind in ("equals", *SET_KINDS):
+            meets = is_among(values, reading.words_for(condition, array.type))
+            if condition.kind == "not in":
+                meets = ~(meets | cells.is_blank(values, reading.na_values))
+            yield np.append(meets, False)[indices]
         elif condition.kind == "missing":
             yield np.append(cells.is_blank(values, reading.na_values), True)[indices]
         else:
@@ -132,8 +135,9 @@ def _of_baskets(
     type = array.type if cells.kind_of(array.type) == "list" else pa.string()
     for condition in conditions:
         if condition.kind == "contains":
-            spellings = reading.spellings(str(condition.value), type)
-            yield baskets.holding(is_among(baskets.items.values, spellings))
+            yield baskets.holding(
+                is_among(baskets.items.values, reading.words_for(condition, type))
+            )
         elif condition.kind == "missing":
             yield baskets.is_missing
         else:

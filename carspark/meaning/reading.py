@@ -71,6 +71,11 @@ class Reading:
         words = (cells.as_word(text, type) for text in texts)
         return [word for word in dict.fromkeys(words) if word is not None]
 
+    def words_for(self, condition: Condition, type: pa.DataType) -> list[str]:
+        """The `spellings` of all the values that a condition names."""
+        spelt = (word for value in condition.words for word in self.spellings(value, type))
+        return list(dict.fromkeys(spelt))
+
     def flag_spellings(self, flag: int) -> list[str]:
         """The usual ways to write yes (1) or no (0)."""
         words = YES if flag else NO

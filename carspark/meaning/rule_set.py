@@ -10,7 +10,7 @@ from carspark.meaning.notations import Notation
 from carspark.meaning.schema import FINDINGS
 
 #: Which of the rules to use on other rows.
-Which = Literal["key", "significant"]
+Which = Literal["key", "significant", "findings"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -71,5 +71,7 @@ class RuleSet:
 
 
 def chosen_rules(result: RuleSet, which: Which) -> pa.Table:
-    """The key rules, or all the significant ones."""
+    """The key rules, all the significant ones, or the findings."""
+    if which == "findings":
+        return result.findings
     return result.key_rules if which == "key" else result.rules.filter(result.rules["significant"])

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from carspark.meaning import baskets, cells
-from carspark.meaning.conditions import Condition, unknown_kind
+from carspark.meaning.conditions import SET_KINDS, Condition, unknown_kind
 from carspark.meaning.quoting import quoted
 from carspark.meaning.reading import OTHER_TIMES, Reading
 
 _BLANKS = " \t\n\v\f\r"
+_WORD_KINDS = ("equals", *SET_KINDS)
 #: A bare TIMESTAMP is whichever type `spark.sql.timestampType` names.
 _SQL_TYPES = {"number": "DOUBLE", "date": "DATE", "timestamp": "TIMESTAMP_LTZ"}
 
@@ -31,10 +32,12 @@ class ColumnSql:
             return "(" + " OR ".join(self._missing()) + ")"
         if self.reading.is_scale and kind in ("equals", "range"):
             return " AND ".join(self._comparisons(condition))
-        if kind != ("contains" if is_list else "equals"):
+        if self.reading.is_scale or kind not in (("contains",) if is_list else _WORD_KINDS):
             raise unknown_kind(condition, self.reading.read_as)
         type = pa.string() if self._is_split else cells.plain(self.type)
-        words = [self._literal(w, type) for w in self.reading.spellings(str(condition.value), type)]
+        words = [self._literal(w, type) for w in self.reading.words_for(condition, type)]
+        if kind == "not in":
+            return " AND ".join(self._none_of(words))
         if not words:
             return "FALSE"
         if not is_list:
@@ -97,10 +100,19 @@ class ColumnSql:
             parts.append(f"isnan({value})")
         if self.reading.is_scale:
             return parts + self._marked_missing()
+        return [*parts, _among(value, marks)] if (marks := self._blanks()) else parts
+
+    def _none_of(self, constants: Sequence[str]) -> list[str]:
+        """Tests that a word is none of `constants`, and is not missing."""
+        listed = ", ".join([*constants, *self._blanks()])
+        parts = [f"{self.cell} NOT IN ({listed})" if listed else f"{self.cell} IS NOT NULL"]
+        return [*parts, f"NOT isnan({self.cell})"] if self._has_nan else parts
+
+    def _blanks(self) -> list[str]:
+        """The words that stand for a missing cell, as constants."""
         type = cells.plain(self.type)
-        words = [cells.as_word(mark, type) for mark in ("", *na_values)]
-        marks = [self._literal(word, type) for word in words if word is not None]
-        return [*parts, _among(value, marks)] if marks else parts
+        words = [cells.as_word(mark, type) for mark in ("", *self.reading.na_values)]
+        return [self._literal(word, type) for word in words if word is not None]
 
     def _marked_missing(self) -> list[str]:
         """Tests for those of `na_values` that are on the scale, such as -999."""

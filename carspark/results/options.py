@@ -10,7 +10,9 @@ from carspark.declare import option, require
 class UseOptions:
     """Which stored rules to use on other rows, and in which form."""
 
-    rules: Literal["key", "significant"] = option("key", "the key rules, or all significant ones")
+    rules: Literal["key", "significant", "findings"] = option(
+        "key", "the key rules, all significant ones, or the findings"
+    )
     form: Literal["closed", "shortest"] = option(
         "closed", "match every item that a rule's mined rows share, or just the items shown"
     )

@@ -47,7 +47,7 @@ class Result(RuleSet):
         is always a Spark frame. `read_options` are those of `mine` that say how to open a table.
 
         A row matches a rule's closed form, `antecedent`. With `form="shortest"` it need only have
-        the items that are shown.
+        the items that are shown. With `rules="findings"` there is one form, the one that is shown.
         """
         from carspark.results.tagging import apply
 

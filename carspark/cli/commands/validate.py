@@ -39,6 +39,7 @@ class GateOptions:
 
 
 def execute(settings: Settings) -> int:
+    from carspark.meaning.rule_set import chosen_rules
     from carspark.results.in_use import notations_for
     from carspark.results.reach import spark_may_reach
     from carspark.results.result import load
@@ -53,7 +54,8 @@ def execute(settings: Settings) -> int:
         result = result or load(folder, spark=spark)
         source = places.open_input(settings, spark, notations_for(result))
         verdicts = result.validate(source, spark=spark, **settings.given(ValidateOptions))
-    print_as(style, verdicts, lambda console: _draw(console, verdicts, result.rules, options.form))
+    mined = chosen_rules(result, options.rules)
+    print_as(style, verdicts, lambda console: _draw(console, verdicts, mined, options))
     failed = sum(status != _HOLDS for status in verdicts["status"].to_pylist())
     if strict and failed:
         tell(f"Failed: {failed:,} of {counted(len(verdicts), 'rule')} did not hold.")
@@ -61,10 +63,13 @@ def execute(settings: Settings) -> int:
     return 0
 
 
-def _draw(console: Console, verdicts: pa.Table, mined: pa.Table, form: str) -> None:
+def _draw(console: Console, verdicts: pa.Table, mined: pa.Table, options: ValidateOptions) -> None:
+    are_findings = options.rules == "findings"
     if not len(verdicts):
-        draw_paragraph(console, "The stored result has no significant rule to validate.")
+        what = "finding" if are_findings else "significant rule"
+        draw_paragraph(console, f"The stored result has no {what} to validate.")
         return
+    form = "shortest" if are_findings else options.form
     rules = sorted(verdicts.to_pylist(), key=lambda rule: _STATUSES.index(rule["status"]))
     lifts = dict(zip(mined["rule_id"].to_pylist(), mined["lift"].to_pylist(), strict=True))
     draw_paragraph(console, _tally([rule["status"] for rule in rules]), "bold")
