@@ -38,7 +38,7 @@ class Axis:
 class Mark(NamedTuple):
     """An SVG path, the CSS class that colours it, and its entry in the legend, if any."""
 
-    shape: Literal["line", "dashes", "dots", "area"]
+    shape: Literal["line", "dashes", "dots", "area", "whiskers"]
     colour: str
     path: str
     legend: str = ""

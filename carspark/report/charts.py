@@ -1,4 +1,4 @@
-"""The report's three charts. Each is None where the result has nothing to draw."""
+"""The three charts of the mined rules. Each is None where the result has nothing to draw."""
 
 import math
 
@@ -10,6 +10,7 @@ from carspark.meaning.rule_set import RuleSet
 from carspark.report.axes import Axis, Chart, Mark, Pin, count_axis, dots, line, p_axis, share_axis
 from carspark.report.formats import p_text
 from carspark.report.shown import ShownRule
+from carspark.report.wording import unit
 
 _COLOURS = 6  # the style sheet's c0 to c5
 _OTHER = "other"
@@ -28,7 +29,7 @@ def against_chance(result: RuleSet) -> Chart | None:
     """How many rules reach each p-value, and how many would if the labels meant nothing."""
     if not result.n_tests:
         return None
-    x = _p_range(result, "p-value (smaller to the right)")
+    x = _p_range(result, "Raw p-value (smaller to the right)")
     y = count_axis("Rules at or below this p-value", _FEWEST_EXPECTED, result.n_tests)
     grid = np.array(result.p_values["log10_p"], dtype=float)
 
@@ -50,7 +51,7 @@ def best_of_chance(result: RuleSet) -> Chart | None:
     """A histogram of each permutation's smallest p-value, with the rules' own along its foot."""
     if not (result.null_minima and result.n_tests):
         return None
-    x = _p_range(result, "Smallest p-value of a shuffle")
+    x = _p_range(result, "Smallest raw p-value of a shuffle")
     minima, legend = np.array(result.null_minima), "shuffled labels"
     if result.options["correction"] == "permutation-fwer" and result.options["min_support"] == 1:
         minima = minima[minima < minima.max()]  # the search did not follow the others
@@ -76,7 +77,7 @@ def coverage_and_confidence(result: RuleSet, leading: list[ShownRule]) -> Chart 
         return None
     coverage = np.maximum(rules["antecedent_count"].to_numpy(), 1)
     confidence = np.nan_to_num(rules["confidence"].to_numpy())
-    x = count_axis("Coverage: rows matched", coverage.min(), coverage.max())
+    x = count_axis(f"Coverage: {unit(result)}s matched", coverage.min(), coverage.max())
     y = share_axis("Confidence", 1)
     xs, ys = x.place(np.log10(coverage)), y.place(confidence)
     significant = rules["significant"].to_numpy()
@@ -94,7 +95,8 @@ def coverage_and_confidence(result: RuleSet, leading: list[ShownRule]) -> Chart 
         if not chosen.any():
             continue
         marks.append(Mark("dots", colour, dots(xs[chosen], ys[chosen], _CELLS), legend))
-        if colour not in ("faint", _OTHER):
+        # Under strata each rule has a base rate of its own.
+        if colour not in ("faint", _OTHER) and not result.design.get("strata"):
             height = float(y.place(base_rate[chosen.argmax()]))
             base_rates.append(Mark("dashes", colour, line([0, 100], [height, height])))
     pins = [

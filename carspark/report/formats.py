@@ -26,6 +26,11 @@ def percent(share: float) -> str:
     return f"{value:.{max(1, math.ceil(-math.log10(gap) - 1e-6))}f}%"
 
 
+def interval(low: float, high: float) -> str:
+    """Such as "53.1-66.5%"."""
+    return f"{percent(low)[:-1]}-{percent(high)}"
+
+
 def level(alpha: float) -> str:
     """An error level as the user gave it: 0.05 is "5%"."""
     return f"{100 * alpha:g}%"

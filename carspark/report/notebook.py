@@ -1,6 +1,7 @@
-"""A result as a compact table, for Jupyter and Databricks."""
+"""A result as a compact view, for Jupyter and Databricks."""
 
 from carspark.meaning.rule_set import RuleSet
+from carspark.report.answer import shown_findings
 from carspark.report.rendering import render
 from carspark.report.shown import leading_rules
 
@@ -9,4 +10,6 @@ _MOST_RULES = 15
 
 def as_html(result: RuleSet) -> str:
     """An HTML fragment with no script, which takes its colours from the notebook's theme."""
-    return render("notebook.html", result=result, rules=leading_rules(result, _MOST_RULES))
+    findings = shown_findings(result)
+    rules = [] if findings else leading_rules(result, _MOST_RULES)
+    return render("notebook.html", result=result, findings=findings, rules=rules)

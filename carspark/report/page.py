@@ -10,12 +10,15 @@ from markupsafe import Markup
 from carspark.errors import InputError
 from carspark.meaning.rule_set import RuleSet
 from carspark.report import charts, listing
+from carspark.report.answer import shown_findings
 from carspark.report.axes import share_axis
 from carspark.report.rendering import read_template, render
 from carspark.report.shown import leading_rules
+from carspark.report.slopes import slopes
 
 _MOST_KEY_RULES = 60
 _MOST_PINS = 12
+_STYLE_SHEETS = ("page.css", "rules.css", "findings.css")
 
 
 def render_report(result: RuleSet) -> str:
@@ -23,20 +26,25 @@ def render_report(result: RuleSet) -> str:
     leading = leading_rules(result, _MOST_KEY_RULES)
     listed = listing.listed_rules(result, leading)
     highest = max((max(rule.confidence_high, rule.base_rate) for rule in leading), default=1)
+    findings, colours = shown_findings(result), charts.class_colours(result)
+    rates = [finding.row[name] for finding in findings for name in ("confidence_high", "base_rate")]
     script = read_template("page.js")
     return render(
         "page.html",
         result=result,
+        findings=findings,
+        bars=share_axis("Rate", max(rates, default=1)),
+        slopes=slopes(result, findings, colours),
         leading=leading,
         listed=listed,
         strongest=listing.STRONGEST,
         table=listing.table_data(listed, leading, bool(result.holdout)),
-        colours=charts.class_colours(result),
+        colours=colours,
         gauge=share_axis("Confidence", highest),
         against_chance=charts.against_chance(result),
         best_of_chance=charts.best_of_chance(result),
         scatter=charts.coverage_and_confidence(result, leading[:_MOST_PINS]),
-        style=Markup(read_template("page.css") + read_template("rules.css")),
+        style=Markup("".join(map(read_template, _STYLE_SHEETS))),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

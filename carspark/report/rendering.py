@@ -7,7 +7,8 @@ from typing import Any
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
-from carspark.report import formats, wording
+from carspark.meaning.design import design_sentence
+from carspark.report import answer, formats, wording
 
 
 def read_template(name: str) -> str:
@@ -31,7 +32,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.globals["wording"] = wording
+    environment.globals.update(answer=answer, design_sentence=design_sentence, wording=wording)
     environment.filters.update(
         commas="{:,}".format,
         counted=formats.counted,

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from carspark.meaning.forms import sql_in
 from carspark.meaning.rule_set import RuleSet
-from carspark.report.formats import p_text, percent
+from carspark.report.formats import interval, p_text
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class ShownRule:
     @property
     def interval(self) -> str:
         """The 95% interval of the confidence."""
-        return f"{percent(self.confidence_low)[:-1]}-{percent(self.confidence_high)}"
+        return interval(self.confidence_low, self.confidence_high)
 
     @property
     def p(self) -> str:

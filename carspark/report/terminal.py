@@ -8,26 +8,29 @@ from collections.abc import Iterator
 from rich.console import Console
 from rich.text import Text
 
+from carspark.meaning.design import design_sentence
 from carspark.meaning.rule_set import RuleSet
-from carspark.report import wording
+from carspark.report import answer, wording
 from carspark.report.formats import p_text, percent, printable
+from carspark.report.phrases import Span
 from carspark.report.shown import ShownRule, leading_rules
 
 _MOST_RULES = 12
 _WIDEST = 100
-_HEADINGS = ["", "confidence (95% CI)", "base rate", "rows", "p", "explains"]
+_STYLES = {"value": "cyan", "rate": "bold"}
+_WHERE_FROM_SHELL = "--output saves them all, with a report."
 
 
 def show(result: RuleSet, console: Console) -> None:
     """Print a result, without its warnings: those belong on standard error."""
-    for line in _Layout(console).summary(result):
+    for line in _Layout(console).summary(result, _WHERE_FROM_SHELL):
         console.print(line, soft_wrap=True)
 
 
 def as_text(result: RuleSet) -> str:
     """A result and its warnings, as plain text of 80 columns."""
     layout = _Layout(Console(file=io.StringIO(), width=80, force_jupyter=False))
-    lines = [*layout.summary(result), Text()]
+    lines = [*layout.summary(result, wording.WHERE_IN_PYTHON), Text()]
     for warning in result.warnings:
         lines += layout.paragraph(warning, lead="Warning: ")
     return "\n".join(line.plain for line in lines).rstrip()
@@ -40,27 +43,59 @@ class _Layout:
         self._console = console
         self._width = min(console.width, _WIDEST)
 
-    def summary(self, result: RuleSet) -> Iterator[Text]:
+    def summary(self, result: RuleSet, where: str) -> Iterator[Text]:
+        """The answer, then the counts. `where` says how to reach what is not shown."""
         yield from self.paragraph(wording.title(result), style="bold")
         yield from self.paragraph(wording.classes(result))
         if idle := wording.idle_columns(result):
             yield from self.paragraph(idle)
         yield Text()
+        if result.findings.num_rows:
+            yield from self._findings(result)
+        elif result.search:
+            yield from self.paragraph(answer.nothing_found(result), style="bold")
+            yield from self.paragraph(answer.detectable(result))
+        yield from self.paragraph(design_sentence(result))
+        yield Text()
+        if result.search:
+            yield from self.paragraph("Mined rules", style="bold")
         yield from self._steps(wording.steps(result))
         yield Text()
-        yield from self.paragraph(wording.finding(result))
+        if result.findings.num_rows:
+            yield from self.paragraph(f"{wording.which_to_read(result)} {where}")
+        else:
+            yield from self._key_rules(result)
+
+    def _findings(self, result: RuleSet) -> Iterator[Text]:
+        for finding in answer.shown_findings(result):
+            lead = f"{finding.rank:>2}. "
+            yield from self._sentence(lead, finding.who)
+            yield from self._sentence(" " * len(lead), finding.what)
+        yield Text()
+        yield from self.paragraph(answer.guarantee(result), style="bold")
+        yield from self.paragraph(wording.not_cause("finding"))
+
+    def _sentence(self, lead: str, spans: list[Span]) -> Iterator[Text]:
+        styled = ((self._safe(span.text), _STYLES.get(span.role, "")) for span in spans)
+        return self._hanging(lead, Text.assemble(*styled))
+
+    def _key_rules(self, result: RuleSet) -> Iterator[Text]:
+        yield from self.paragraph(wording.tally(result))
         for tip in wording.advice(result):
             yield from self.paragraph(tip, lead="  - ")
-        if rules := leading_rules(result, _MOST_RULES):
-            yield Text()
-            yield from self.paragraph("Key rules", style="bold")
-            yield from self._rules(rules, holdout=bool(result.holdout))
-            yield Text()
-            if remainder := wording.remainder(result, len(rules)):
-                yield from self.paragraph(remainder)
-            if forms := wording.forms(rules):
-                yield from self.paragraph(forms)
-            yield from self.paragraph(f"{wording.promise(result)} {wording.NOT_CAUSE}")
+        if not (rules := leading_rules(result, _MOST_RULES)):
+            return
+        yield Text()
+        yield from self.paragraph("Key rules", style="bold")
+        yield from self._rules(rules, result)
+        yield Text()
+        if remainder := wording.remainder(result, len(rules)):
+            yield from self.paragraph(remainder)
+        if forms := wording.forms(rules):
+            yield from self.paragraph(forms)
+        if wording.same_strata(result):
+            yield from self.paragraph(wording.base_rate(result))
+        yield from self.paragraph(f"{wording.promise(result)} {wording.not_cause('rule')}")
 
     def paragraph(self, text: str, *, lead: str = "", style: str = "") -> Iterator[Text]:
         return self._hanging(lead, Text(self._safe(text), style))
@@ -75,17 +110,19 @@ class _Layout:
                 lead = " " * (digits + 5)
             yield from self.paragraph(step.detail, lead=lead, style="dim")
 
-    def _rules(self, rules: list[ShownRule], *, holdout: bool) -> Iterator[Text]:
+    def _rules(self, rules: list[ShownRule], result: RuleSet) -> Iterator[Text]:
         """Each rule on a line of its own, since items are long, over its aligned figures."""
-        figures = [_figures(rule, holdout) for rule in rules]
-        every_row = [_HEADINGS, *(row for rows in figures for row in rows)]
+        rows_heading = f"{wording.unit(result)}s"
+        headings = ["", "confidence (95% CI)", "base rate", rows_heading, "raw p", "explains"]
+        figures = [_figures(rule, bool(result.holdout)) for rule in rules]
+        every_row = [headings, *(row for rows in figures for row in rows)]
         widths = [max(map(len, column)) for column in zip(*every_row, strict=True)]
 
         def aligned(row: list[str], style: str = "") -> Iterator[Text]:
             cells = "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
             return self.paragraph(cells, lead="    ", style=style)
 
-        yield from aligned(_HEADINGS, "dim")
+        yield from aligned(headings, "dim")
         for rule, rows in zip(rules, figures, strict=True):
             yield from self._statement(rule)
             for row in rows:
@@ -116,7 +153,7 @@ class _Layout:
 
 
 def _figures(rule: ShownRule, holdout: bool) -> list[list[str]]:
-    """The cells under `_HEADINGS`: one row, or one for each part of a holdout."""
+    """The cells under the headings: one row, or one for each part of a holdout."""
     tested = [
         "held out" if holdout else "",
         f"{percent(rule.confidence)} ({rule.interval})",

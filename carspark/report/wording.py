@@ -25,7 +25,7 @@ _FDR = {
 _CORRECTION_NAMES = _FWER | _FDR
 _MOST_NAMES = 6
 
-NOT_CAUSE = "A rule is an association, not a cause."
+WHERE_IN_PYTHON = "See .findings, .rules and .key_rules, or .report(path) for all three."
 
 
 class Step(NamedTuple):
@@ -36,10 +36,49 @@ class Step(NamedTuple):
     detail: str
 
 
+def unit(result: RuleSet) -> str:
+    """What the result's counts count."""
+    return "group" if "group" in result.design else "case" if "weights" in result.design else "row"
+
+
+def tested_unit(result: RuleSet) -> str:
+    """What a rule's or a finding's own figures count."""
+    return f"held-out {unit(result)}" if result.holdout else unit(result)
+
+
+def same_strata(result: RuleSet) -> str:
+    """Such as "the same region and month"; empty without strata."""
+    if not (columns := result.design.get("strata")):
+        return ""
+    return f"the same {' and '.join(columns) if len(columns) <= 2 else 'strata'}"
+
+
+def base_rate(result: RuleSet) -> str:
+    """What a rule's base rate is."""
+    if strata := same_strata(result):
+        return f"A rule's base rate is the share of its class that is expected for {strata}."
+    return f"A rule's base rate is the share of its class among all {tested_unit(result)}s."
+
+
+def test_used(result: RuleSet) -> str:
+    """Where the p-values come from."""
+    if result.design.get("strata"):
+        test = "the stratified form of Fisher's test, which compares within each stratum"
+    else:
+        test = "Fisher's exact test"
+    return f"Raw p-values are two-sided, and from {test}."
+
+
+def not_cause(noun: str) -> str:
+    """The caveat that goes with every promise."""
+    return f"A {noun} is an association, not a cause."
+
+
 def title(result: RuleSet) -> str:
     """Names the label and the table, without the folders that lead to it."""
     table = re.split(r"[/\\]", result.source.rstrip("/\\"))[-1]
-    return f"Rules for {result.options['label']}" + (f" in {table}" if table else "")
+    what = "Findings" if result.findings.num_rows else "No findings" if result.search else "Rules"
+    return f"{what} for {result.options['label']}" + (f" in {table}" if table else "")
 
 
 def classes(result: RuleSet) -> str:
@@ -49,12 +88,12 @@ def classes(result: RuleSet) -> str:
     shares = [f"{name} {percent(rows / everyone)}" for name, rows in totals[:_MOST_NAMES]]
     if len(totals) > _MOST_NAMES:
         shares.append(f"and {len(totals) - _MOST_NAMES:,} more")
-    return f"{counted(result.n_rows, 'row')}. Classes: {', '.join(shares)}."
+    return f"{counted(result.n_rows, unit(result))}. Classes: {', '.join(shares)}."
 
 
 def idle_columns(result: RuleSet) -> str:
     """Names the columns that were meant to take part, but gave no item."""
-    others = ("label", "holdout", "left out")
+    others = ("label", "holdout", "left out", "group", "weights", "strata")
     idle = [c["name"] for c in result.columns if not c["items"] and c["read_as"] not in others]
     more = f" and {len(idle) - _MOST_NAMES:,} more" if len(idle) > _MOST_NAMES else ""
     names = ", ".join(idle[:_MOST_NAMES])
@@ -64,10 +103,10 @@ def idle_columns(result: RuleSet) -> str:
 def steps(result: RuleSet) -> list[Step]:
     """The counts of rules tested, passed without and with correction, and picked as key rules."""
     correction = result.options["correction"]
-    support = f"min_support {counted(result.min_support, 'row')}"
+    support = f"min_support {counted(result.min_support, unit(result))}"
     if holdout := result.holdout:
-        explored = counted(holdout["exploratory_rows"], "exploratory row")
-        held_out = counted(holdout["evaluation_rows"], "held-out row")
+        explored = counted(holdout["exploratory_rows"], f"exploratory {unit(result)}")
+        held_out = counted(holdout["evaluation_rows"], tested_unit(result))
         found = [
             Step(holdout["exploratory_tests"], "tested", f"on {explored}, {support}"),
             Step(result.n_tests, "tested again", f"on {held_out}"),
@@ -77,12 +116,12 @@ def steps(result: RuleSet) -> list[Step]:
         found = [Step(result.n_tests, "tested", f"{support} ({share})")]
     if not _first_tested(result):
         return found[:1]
-    uncorrected = f"cut-off p = {result.options['alpha']:g}"
+    uncorrected = f"raw p <= {result.options['alpha']:g}"
     found.append(Step(result.n_uncorrected, "pass without correction", uncorrected))
     if correction != "none":
         detail = _CORRECTION_NAMES[correction]
         if result.threshold > 0:
-            detail += f", cut-off p = {p_text(math.log10(result.threshold))}"
+            detail += f", raw p <= {p_text(math.log10(result.threshold))}"
         found.append(Step(result.n_significant, "pass with correction", detail))
     kept = count_kept(result)
     if kept < result.n_significant:
@@ -94,11 +133,11 @@ def steps(result: RuleSet) -> list[Step]:
     return found
 
 
-def finding(result: RuleSet) -> str:
-    """What was found, in a sentence or two."""
+def tally(result: RuleSet) -> str:
+    """How many mined rules passed, in a sentence or two."""
     tested, passed = _first_tested(result), result.n_significant
     if not tested:
-        rows = counted(result.min_support, "row")
+        rows = counted(result.min_support, unit(result))
         return f"No pattern is frequent at a support of {rows}, so no rule was tested."
     among = f"Of {counted(tested, 'rule')} tested"
     if not passed:
@@ -143,8 +182,8 @@ def promise(result: RuleSet) -> str:
 
 
 def advice(result: RuleSet) -> list[str]:
-    """What to try when there is no significant rule to show; else nothing."""
-    if count_kept(result):
+    """What to try when there is no finding or significant rule to show; else nothing."""
+    if result.findings.num_rows or count_kept(result):
         return []
     if result.n_significant:
         return ["Lower min_confidence to see what passed. It filters the output, not the tests."]
@@ -168,6 +207,16 @@ def advice(result: RuleSet) -> list[str]:
     if result.options["keep"] != "all":
         tips.append('Set keep="all" to see the rules that fell short.')
     return tips
+
+
+def which_to_read(result: RuleSet) -> str:
+    """Sets the findings apart from the mined rules."""
+    if not count_kept(result):
+        return "Findings can use thresholds and sets of values that the mined rules cannot."
+    return (
+        "The findings are the answer. The significant rules are the full evidence, and the key "
+        "rules are its digest."
+    )
 
 
 def remainder(result: RuleSet, shown: int) -> str:

@@ -1,8 +1,11 @@
 """Results with chosen figures, for cases that are hard to reach by mining."""
 
+from dataclasses import replace
+
 import pyarrow as pa
 
-from carspark.meaning.schema import RULES
+from carspark.meaning.conditions import Condition
+from carspark.meaning.schema import FINDINGS, RULES
 from carspark.results.result import Result
 
 OPTIONS = {
@@ -83,3 +86,25 @@ def made_result(rules, options=(), **changes):
         "version": "1.0",
     }
     return Result(**fields | changes)
+
+
+def made_finding(number, *conditions, **changes):
+    """A finding with these conditions, each the fields of a `Condition`."""
+    fields = [Condition(*one)._asdict() for one in conditions or [("plan", "equals", "basic")]]
+    return made_rule(number, rule_id=f"f{number}", conditions=fields, p_adjusted=3e-9) | changes
+
+
+def made_slope(number, column, **changes):
+    """A step from 10% to 60% at 30, for a range of finding `number`."""
+    counts = {"cuts": [10, 20, 30, 40], "rows": [100] * 5, "hits": [10, 10, 10, 60, 60]}
+    return {"rule_id": f"f{number}", "column": column} | counts | changes
+
+
+def with_findings(result, findings, slopes=(), rate=0.42):
+    """`result` as a search would leave it."""
+    detectable = {"consequent": "yes", "base_rate": 0.25, "share": 0.1, "rate": rate}
+    return replace(
+        result,
+        findings=pa.Table.from_pylist(findings, schema=FINDINGS),
+        search={"slopes": list(slopes), "detectable": detectable},
+    )

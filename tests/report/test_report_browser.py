@@ -2,7 +2,14 @@ import re
 from pathlib import Path
 
 import pytest
-from made_results import made_key_rules, made_result, made_rule
+from made_results import (
+    made_finding,
+    made_key_rules,
+    made_result,
+    made_rule,
+    made_slope,
+    with_findings,
+)
 
 import carspark
 
@@ -23,14 +30,32 @@ def result_with_text(text):
     """A result that has `text` in every place where a user's text can be."""
     odd = {"shortest": [f"{text}={text}"], "consequent": text, "sql": text}
     read = {"name": text, "read_as": "date", "items": 2, "missing": 1, "cuts": [text], "note": text}
-    return made_result(
+    result = made_result(
         [made_rule(0, **odd), made_rule(1, **odd)],
         {"label": text, "exclude": [text]},
         class_totals={text: 250, "no": 750},
         columns=[read],
         warnings=[text],
         source=text,
+        design={"strata": [text], "n_strata": 2},
     )
+    finding = made_finding(0, (text, "equals", text), (text, "range", None, 30, None), **odd)
+    return with_findings(result, [finding], [made_slope(0, text)])
+
+
+def test_a_finding_is_drawn_to_scale_and_opens_to_its_figures(open_report):
+    finding = made_finding(0, ("age", "range", None, 30, None))
+    page = open_report(
+        with_findings(made_result([made_rule(0)]), [finding], [made_slope(0, "age")])
+    )
+    rate, base_rate = (bar.bounding_box()["width"] for bar in page.locator(".bars rect").all())
+    assert rate / base_rate == pytest.approx(0.6 / 0.25, rel=0.01)
+    cut = page.locator("#slopes .cut path").bounding_box()
+    label = page.locator("#slopes text", has_text=re.compile("^30$")).bounding_box()
+    assert cut["x"] + cut["width"] / 2 == pytest.approx(label["x"] + label["width"] / 2, abs=2)
+    assert not page.get_by_text("120 of 200").is_visible()
+    page.click(".finding summary")
+    assert page.get_by_text("120 of 200").is_visible()
 
 
 def test_search_needs_every_word_in_any_case(open_report):
@@ -82,7 +107,8 @@ def test_users_text_stays_text(open_report):
     assert page.locator("script").count() == 2
     assert column(page, 1) == [f"{ODD}={ODD}"] * 2
     assert ODD in page.title()
-    for part in ["h1", ".warning", ".rule summary", "code", "#coverage .legend", "#columns", "dl"]:
+    parts = ["h1", ".warning", ".rule summary", "code", "#coverage .legend", "#columns", "dl"]
+    for part in [*parts, ".finding summary", ".finding code", "#slopes figcaption", "footer"]:
         assert ODD in page.locator(part).last.text_content()
 
 
@@ -100,7 +126,7 @@ def test_the_page_is_sound_with_no_rule_or_one(open_report, count):
 
 
 @pytest.mark.parametrize(
-    ("options", "finding"),
+    ("options", "tally"),
     [
         ({}, "4 key rules account for the rest"),
         ({"correction": "holdout-fwer"}, "key rules account for the rest"),
@@ -112,12 +138,14 @@ def test_the_page_is_sound_with_no_rule_or_one(open_report, count):
     ],
     ids=str,
 )
-def test_every_view_of_a_mined_result(open_report, options, finding):
+def test_every_view_of_a_mined_result(open_report, options, tally):
     result = carspark.mine(DEMO, **{"label": "churn", "permutations": 100} | options)
     page = open_report(result, width=375)
     assert page.locator(".rule").count() == result.key_rules.num_rows
     assert not scrolls_sideways(page)
     assert max(map(len, repr(result).splitlines())) <= 80
+    assert page.locator(".finding").count() == result.findings.num_rows
+    assert tally in page.inner_text("body")
     for view in (page.inner_text("body"), " ".join(repr(result).split()), result._repr_html_()):
-        assert finding in view
+        assert ("is false is at most 5%" if result.findings.num_rows else tally) in view
         assert not re.search(r"\b(nan|None|undefined)\b", view)

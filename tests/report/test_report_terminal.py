@@ -17,7 +17,7 @@ def shown(result, encoding="utf-8", **settings):
 def test_a_rule_comes_with_its_figures_and_how_many_it_explains():
     text = " ".join(shown(made_result([made_rule(n) for n in range(4)])).split())
     assert "20,000 tested min_support 10 rows (1.0%) 904 pass without correction" in text
-    assert "4 pass with correction Bonferroni, cut-off p = 2.5e-6" in text
+    assert "4 pass with correction Bonferroni, raw p <= 2.5e-6" in text
     assert "1. plan=p0 -> more likely yes 60.0% (53.1-66.5%) 25.0% 200 1e-1294 3" in text
     assert "implied" not in text
 

@@ -66,7 +66,7 @@ def test_mdl_voids_the_promise_unless_a_holdout_protects_it():
 
 
 @pytest.mark.parametrize(
-    ("changes", "finding", "tip"),
+    ("changes", "tally", "tip"),
     [
         ({"n_tests": 0}, "No pattern is frequent", "Lower min_support"),
         ({}, "none is significant", "permutation-fdr"),
@@ -74,21 +74,21 @@ def test_mdl_voids_the_promise_unless_a_holdout_protects_it():
         ({"n_significant": 9}, "min_confidence=0.9 hides them all", "Lower min_confidence"),
     ],
 )
-def test_an_empty_result_says_why_and_what_to_try(changes, finding, tip):
+def test_an_empty_result_says_why_and_what_to_try(changes, tally, tip):
     result = made_result([], {"min_confidence": 0.9}, **changes)
-    assert finding in wording.finding(result)
+    assert tally in wording.tally(result)
     assert tip in " ".join(wording.advice(result))
 
 
 def test_key_rules_account_for_the_rules_that_min_confidence_keeps():
     result = made_result([*map(made_rule, range(5))], {"min_confidence": 0.5}, n_significant=30)
-    assert wording.finding(result).endswith("keeps 5 of them. 1 key rule accounts for those.")
+    assert wording.tally(result).endswith("keeps 5 of them. 1 key rule accounts for those.")
     assert wording.steps(result)[-2] == (5, "kept by min_confidence", "confidence of 50% or more")
 
 
 def test_key_rules_that_are_all_the_rules_account_for_nothing():
     result = made_result(made_key_rules(2))
-    assert wording.finding(result).endswith("2 are significant after correction.")
+    assert wording.tally(result).endswith("2 are significant after correction.")
     assert wording.steps(result)[-1] == (2, "key rules", "")
 
 

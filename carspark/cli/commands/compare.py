@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from carspark.comparison import Outcome
 
 _COLUMNS = ("correction", "threshold", "n_tests", "n_significant", "seconds")
-_HEADINGS = ("correction", "controls", "tests", "cut-off", "rules passed", "seconds")
+_HEADINGS = ("correction", "controls", "tests", "raw p cut-off", "rules passed", "seconds")
 _CONTROLS_FDR = ("bh", "by", "permutation-fdr", "holdout-fdr")
 #: Permutations are worth their time once they pass this many times as many rules.
 _WORTHWHILE = 1.05
@@ -64,8 +64,8 @@ def advice(outcomes: Mapping[str, Outcome], alpha: float) -> Iterator[str]:
     yield (
         f"To keep the chance of any false rule to {level(alpha)} (FWER), "
         f"{'use permutation-fwer' if permute else 'bonferroni is enough'}. Permutations pay when "
-        f"many p-values lie between Bonferroni's cut-off and {alpha:g}. Here that is {between:,} "
-        f"of {tests:,} ({percent(between / tests)}), and permutations pass "
+        f"many raw p-values lie between Bonferroni's cut-off and {alpha:g}. Here that is "
+        f"{between:,} of {tests:,} ({percent(between / tests)}), and permutations pass "
         f"{counted(passed['permutation-fwer'], 'rule')} against {passed['bonferroni']:,}."
     )
     permute = passed["permutation-fdr"] > _WORTHWHILE * passed["bh"]

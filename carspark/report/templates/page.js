@@ -94,4 +94,4 @@ for (const link of document.querySelectorAll("a[data-key]")) {
   });
 }
 
-sortBy(headings.find((heading) => heading.textContent === "p" && heading.matches(".figure")));
+sortBy(headings.find((heading) => heading.textContent === "Raw p" && heading.matches(".figure")));

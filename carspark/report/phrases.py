@@ -1,0 +1,116 @@
+"""Conditions and classes in plain words, such as "bmi is above 30"."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+from carspark.meaning.cells import show
+from carspark.meaning.conditions import Condition, unknown_kind
+from carspark.meaning.recorded import target_of
+from carspark.meaning.rule_set import RuleSet
+
+#: For each scale, how a range's lower and upper ends are said.
+_ENDS = {
+    "number": ("above", "at most"),
+    "date": ("after", "on or before"),
+    "timestamp": ("at or after", "before"),
+}
+#: For each comparison that a target can be, how it is said when met and when not.
+_SIGNS = {
+    ">=": ("at least", "below"),
+    "<=": ("at most", "above"),
+    ">": ("above", "at most"),
+    "<": ("below", "at least"),
+}
+#: A value that would be taken for part of the sentence around it.
+_AMBIGUOUS = re.compile(r", |\s(and|or|nor)\s|^(not\s|missing$|\s|$)|\s$", re.IGNORECASE)
+
+
+class Span(NamedTuple):
+    """A piece of a sentence. Each view has its own way to stress a role."""
+
+    text: str
+    role: Literal["", "value", "rate"] = ""
+
+
+def text_of(spans: Sequence[Span]) -> str:
+    """The sentence without its stresses."""
+    return "".join(span.text for span in spans)
+
+
+def scale_of(result: RuleSet, column: str) -> str:
+    """Whether a column that has ranges holds numbers, dates or timestamps."""
+    read_as = next((entry["read_as"] for entry in result.columns if entry["name"] == column), "")
+    return read_as if read_as in _ENDS else "number"
+
+
+def conditions_phrase(result: RuleSet, conditions: Sequence[Condition]) -> list[Span]:
+    """Such as "plan is basic and age is above 30"."""
+    clauses = []
+    for (column, kind), alike in groupby(conditions, lambda one: (one.column, one.kind)):
+        subject = Span(column)
+        if kind == "contains":
+            elements = _joined([[_value(str(one.value))] for one in alike], "and")
+            clauses.append([subject, Span(" has "), *elements])
+        else:
+            scale = scale_of(result, column)
+            clauses += [[subject, Span(" is "), *_predicate(one, scale)] for one in alike]
+    # A comma keeps a clause's own list apart from the next clause.
+    has_list = any(span.text in (" or ", " nor ", " and ") for one in clauses for span in one)
+    return _joined(clauses, "and", serial_comma=has_list)
+
+
+def class_phrase(result: RuleSet, name: str) -> list[Span]:
+    """Such as "churn is yes", "charges is above 30000" or "items has jam"."""
+    subject = Span(str(result.options["label"]))
+    target = next(filter(None, map(target_of, result.columns)), None)
+    if target is None:
+        first = next(iter(result.class_totals))
+        if result.options["target"] is not None and name == f"not {first}":
+            return [subject, Span(" is not "), _value(first)]
+        return [subject, Span(" is "), _value(name)]
+    is_met = name == target.name
+    if target.kind == "item":
+        return [subject, Span(" has " if is_met else " lacks "), _value(target.name)]
+    sign = next(filter(target.name.startswith, _SIGNS))
+    words = _SIGNS[sign][0 if is_met else 1]
+    return [subject, Span(" is "), Span(f"{words} {target.name.removeprefix(sign)}", "value")]
+
+
+def _predicate(condition: Condition, scale: str) -> list[Span]:
+    """What follows "is"."""
+    if condition.kind == "missing":
+        return [Span("missing", "value")]
+    if condition.kind == "equals":
+        return [_value(str(condition.value))]
+    if condition.kind == "range":
+        return [Span(" but ".join(_ends(condition, scale)), "value")]
+    if condition.kind not in ("in", "not in"):
+        raise unknown_kind(condition, scale)
+    values = [[_value(word)] for word in json.loads(str(condition.value))]
+    if condition.kind == "in":
+        return _joined(values, "or")
+    if len(values) == 2:
+        return [Span("neither "), *_joined(values, "nor")]
+    return [Span("not "), *_joined(values, "or")]
+
+
+def _ends(condition: Condition, scale: str) -> Iterator[str]:
+    for words, end in zip(_ENDS[scale], (condition.lower, condition.upper), strict=True):
+        if end is not None:
+            yield f"{words} {show(end, scale)}"
+
+
+def _value(word: str) -> Span:
+    return Span(f'"{word}"' if _AMBIGUOUS.search(word) else word, "value")
+
+
+def _joined(parts: Sequence[list[Span]], word: str, *, serial_comma: bool = False) -> list[Span]:
+    """Such as "a, b or c"."""
+    spans = list(parts[0])
+    for place, part in enumerate(parts[1:], 2):
+        last = f", {word} " if serial_comma else f" {word} "
+        spans += [Span(last if place == len(parts) else ", "), *part]
+    return spans
