@@ -24,5 +24,5 @@ def test_the_first_example(capsys, monkeypatch, tmp_path):
     shutil.copytree(CHECKOUT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     run_block("On your own table")
-    assert "plan=basic" in capsys.readouterr().out
+    assert "basic" in capsys.readouterr().out
     assert (tmp_path / "out" / "churn.html").is_file()

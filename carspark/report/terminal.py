@@ -18,7 +18,7 @@ from carspark.report.shown import ShownRule, leading_rules
 _MOST_RULES = 12
 _WIDEST = 100
 _STYLES = {"value": "cyan", "rate": "bold"}
-_WHERE_FROM_SHELL = "--output saves them all, with a report."
+_WHERE_FROM_SHELL = "--print csv lists the rules; --output saves everything, with a report."
 
 
 def show(result: RuleSet, console: Console) -> None:
