@@ -17,6 +17,7 @@ COMMANDS = {
     "mine": "find the rules that survive correction for multiple testing",
     "compare": "run every correction on one table, side by side",
     "apply": "tag each row of a table with the stored rules that it matches",
+    "predict": "give each row its likeliest class, by the stored findings",
     "validate": "test stored rules on new data",
     "generate": "write a random table with rules planted in it",
     "study": "measure each correction's power and error rate",

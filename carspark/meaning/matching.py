@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,11 @@ class Matcher:
             np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]),
             np.array([numbers[condition] for condition in listed], np.int32),
         )
+
+    def rules(self) -> list[list[int]]:
+        """The numbers of each rule's conditions."""
+        numbers = self.numbers.tolist()
+        return [numbers[start:stop] for start, stop in pairwise(self.starts.tolist())]
 
     def matches(self, arrays: Sequence[pa.Array], n_rows: int) -> Iterator[tuple[range, Array]]:
         """Runs of the rows, in order, and which of them each rule matches: uint64[rules, words].

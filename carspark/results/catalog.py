@@ -8,10 +8,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
 
+import pyarrow as pa
+
+from carspark.declare import build
 from carspark.engines.session import active_session
 from carspark.errors import InputError, suggest
 from carspark.meaning.rule_set import RuleSet
-from carspark.meaning.schema import RULES
+from carspark.meaning.schema import FINDINGS, RULES
+from carspark.results.options import Content, ContentOptions
 from carspark.tables.frames.spark import spark_frame
 
 if TYPE_CHECKING:
@@ -19,10 +23,12 @@ if TYPE_CHECKING:
 
 
 Mode = Literal["error", "append", "overwrite"]
-Content = Literal["rules", "tagged rows"]
+Held = Literal["rules", "findings", "tagged rows", "predictions"]
 
 RULES_COLUMNS = [*RULES.names, "run_id", "run_time"]
-#: The table property that marks a table as carspark's. Its value is the table's `Content`.
+#: A table's rows have no order, so `finding_rank` keeps that of the findings.
+FINDINGS_COLUMNS = [*FINDINGS.names, "finding_rank", "run_id", "run_time"]
+#: The table property that marks a table as carspark's. Its value says what the table holds.
 _MARK = "carspark.content"
 #: Formats that replace a table in one commit, and keep its history and its grants.
 _TRANSACTIONAL = ("delta", "iceberg")
@@ -30,24 +36,36 @@ _NAME_PART = r"`(?:[^`]|``)+`|[^.`\s;]+"
 
 
 def save_table(
-    result: RuleSet, name: str, *, mode: Mode = "error", spark: SparkSession | None = None
+    result: RuleSet,
+    name: str,
+    *,
+    mode: Mode = "error",
+    content: Content = "rules",
+    spark: SparkSession | None = None,
 ) -> None:
-    """Write the rules, each with the run's `run_id` and `run_time`, to a catalog table."""
+    """Write the rules or the findings, each with the run's `run_id` and `run_time`, to a table."""
     from pyspark.sql import functions
 
+    content, table = build({"content": content}, ContentOptions)[0].content, result.rules
+    if content == "findings":
+        ranks = pa.array(range(1, len(result.findings) + 1), pa.int32())
+        table = result.findings.append_column("finding_rank", ranks)
     # One file, so that an append is all or nothing in plain file formats too.
-    rules = spark_frame(result.rules, spark or active_session()).coalesce(1)
+    rules = spark_frame(table, spark or active_session()).coalesce(1)
     run_id = functions.lit(result.run_id).alias("run_id")
     run_time = functions.lit(result.run_time).cast("timestamp").alias("run_time")
-    write_table(rules.select("*", run_id, run_time), name, mode, "rules")
+    write_table(rules.select("*", run_id, run_time), name, mode, content)
 
 
-def check_rules_table(spark: SparkSession, name: str, mode: Mode) -> None:
+def check_rules_table(
+    spark: SparkSession, name: str, mode: Mode, content: Content = "rules"
+) -> None:
     """Refuse now what `save_table` would refuse after the work."""
-    _check(_Table.named(spark, name), mode, "rules", RULES_COLUMNS)
+    columns = FINDINGS_COLUMNS if content == "findings" else RULES_COLUMNS
+    _check(_Table.named(spark, name), mode, content, columns)
 
 
-def write_table(frame: DataFrame, name: str, mode: Mode, content: Content) -> None:
+def write_table(frame: DataFrame, name: str, mode: Mode, content: Held) -> None:
     """Write a frame. Only a table that carspark made for the same content is ever replaced."""
     table = _Table.named(frame.sparkSession, name)
     _check(table, mode, content, frame.columns)
@@ -71,7 +89,7 @@ def is_in_memory(spark: SparkSession, name: str) -> bool:
     )
 
 
-def _check(table: _Table, mode: Mode, content: Content, columns: list[str]) -> None:
+def _check(table: _Table, mode: Mode, content: Held, columns: list[str]) -> None:
     if mode not in get_args(Mode):
         raise InputError(f"mode cannot be {mode!r}. {suggest(str(mode), get_args(Mode))}")
     table.check_schema_exists()
@@ -95,7 +113,7 @@ def _check(table: _Table, mode: Mode, content: Content, columns: list[str]) -> N
         )
 
 
-def _swap(table: _Table, frame: DataFrame, content: Content) -> None:
+def _swap(table: _Table, frame: DataFrame, content: Held) -> None:
     """Replace by renaming, since Spark's own overwrite deletes the old files before it writes."""
     # A killed write leaves files that block its name for good, so each write takes a fresh one.
     staged, earlier = table.sibling(f"new_{uuid.uuid4().hex[:8]}"), table.sibling("earlier")
@@ -201,7 +219,7 @@ class _Table:
         # The columns come first, and one of them may be called Provider.
         return next((row[1].lower() for row in reversed(rows) if row[0] == "Provider"), None)
 
-    def create(self, frame: DataFrame, content: Content, format_: str | None) -> None:
+    def create(self, frame: DataFrame, content: Held, format_: str | None) -> None:
         writer = frame.writeTo(self.sql).tableProperty(_MARK, content)
         (writer.using(format_) if format_ else writer).create()
 

@@ -1,13 +1,16 @@
-"""What `apply` and `validate` share: a result's rules, bound to the columns of another table."""
+"""A result's rules, bound to the columns of another table."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
 
 import pyarrow as pa
 
+from carspark.arrays import Array
 from carspark.errors import InputError
 from carspark.items.roles import find
 from carspark.meaning import cells
@@ -16,7 +19,6 @@ from carspark.meaning.matching import Column, Matcher
 from carspark.meaning.notations import Notations
 from carspark.meaning.reading import Reading
 from carspark.meaning.rule_set import RuleSet, Which, chosen_rules
-from carspark.meaning.schema import TAGS
 from carspark.tables.source import Field, Source
 
 log = logging.getLogger("carspark")
@@ -38,6 +40,10 @@ class RulesInUse:
         matcher = Matcher.of(conditions_in(rules, form), _readings(result))
         return cls(rules, matcher, notations_for(result))
 
+    @cached_property
+    def ids(self) -> pa.StringArray:
+        return self.rules["rule_id"].combine_chunks()
+
     @property
     def names(self) -> list[str]:
         """The columns that the rules use."""
@@ -48,6 +54,26 @@ class RulesInUse:
         return [_field(fields, column) for column in self.matcher.columns]
 
 
+class Addition(Protocol):
+    """Columns to add to a table, which follow from the rules that each row matches."""
+
+    @property
+    def used(self) -> RulesInUse: ...
+
+    @property
+    def schema(self) -> pa.Schema: ...
+
+    def arrays(self, bitmaps: Array, n_rows: int) -> list[pa.Array]:
+        """The columns for some rows, from the rules' bitmaps, uint64[rules, words]."""
+
+    def steps(self, predicates: list[str]) -> list[list[str]]:
+        """The same in Spark SQL, from the predicate of each of the matcher's conditions.
+
+        Each step is a list of expressions, and sees only what the step before it named. The last
+        gives the columns.
+        """
+
+
 def notations_for(result: RuleSet) -> Notations:
     """How to read the text of another table, where its own cells leave a doubt."""
     # Plain numbers and ISO dates say nothing of how another file writes them.
@@ -55,10 +81,12 @@ def notations_for(result: RuleSet) -> Notations:
     return {name: found for name, found in result.notations.items() if found or name not in scales}
 
 
-def check_untagged(source: Source) -> None:
-    """Refuse a table that has tags already, and pass on the warnings of its reader."""
-    if any(field.path[0].lower() == TAGS for field in source.fields):
-        raise InputError(f"The table already has a column {TAGS!r}. Rename or drop it.")
+def check_extensible(source: Source, added: Sequence[str]) -> None:
+    """Refuse a table that has one of the `added` columns, and pass on its reader's warnings."""
+    folded = [name.lower() for name in added]  # as Spark compares names
+    for name in (field.path[0] for field in source.fields):
+        if name.lower() in folded:
+            raise InputError(f"The table already has a column {name!r}. Rename or drop it.")
     for warning in source.warnings:
         log.warning("%s", warning)
 
@@ -72,7 +100,7 @@ def warn_of_unknown(names: Iterable[str], rows: str = "this table") -> None:
         log.warning(
             "%s",
             f"In {rows}, the {subject} no value that the result knows, so the rules on "
-            f"{'it' if len(names) == 1 else 'them'} match nothing there. Compare the cells with "
+            f"{'it' if len(names) == 1 else 'them'} may miss their rows. Compare the cells with "
             "the mined ones, in result.columns.",
         )
 

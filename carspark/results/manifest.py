@@ -1,22 +1,28 @@
 """run.json: how a result was made, and which files belong to it."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
+import pyarrow as pa
+
 from carspark.errors import InputError
 from carspark.meaning.rule_set import RuleSet
+from carspark.meaning.schema import FINDINGS
 from carspark.results.export import finite
 
 #: Format 2 adds `notations`, and keys of `columns`, without which its rules would be misread.
-#: Format 1 opens with their defaults: see `RuleSet` and meaning/recorded.py.
-FORMAT_VERSION = 2
+#: Format 3 adds the findings, and `design`, without which its rules would be tested wrongly.
+#: Earlier formats open with the defaults of those: see `RuleSet` and meaning/recorded.py.
+FORMAT_VERSION = 3
 RUN = "run.json"
 RULES = "rules.parquet"
 REPORT = "report.html"
 
 _FIELDS = [field.name for field in fields(RuleSet) if field.name not in ("rules", "findings")]
+_FIGURES = [field.name for field in FINDINGS if pa.types.is_floating(field.type)]
 _REQUIRED = [
     field.name
     for field in fields(RuleSet)
@@ -26,8 +32,7 @@ _REQUIRED = [
 
 def encode(result: RuleSet, digests: Mapping[str, str]) -> bytes:
     """The run.json of `result`, whose other files have these SHA-256 digests."""
-    run = {name: getattr(result, name) for name in _FIELDS}
-    manifest = {"format_version": FORMAT_VERSION, "sha256": dict(digests), **finite(run)}
+    manifest = {"format_version": FORMAT_VERSION, "sha256": dict(digests), **plain_fields(result)}
     text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     # A file name can hold a lone surrogate, which this turns into its JSON escape.
     return text.encode("utf-8", "backslashreplace")
@@ -53,6 +58,23 @@ def decode(data: bytes, folder: str) -> dict[str, Any] | None:
     return manifest if listed and all(name in manifest for name in _REQUIRED) else None
 
 
+def plain_fields(result: RuleSet) -> dict[str, Any]:
+    """The fields of a `Result` but its rules, as strict JSON data."""
+    findings = result.findings.to_pylist()
+    for finding in findings:
+        for name in _FIGURES:
+            if finding[name] is not None and not math.isfinite(finding[name]):
+                finding[name] = json.dumps(finding[name])  # such as "Infinity", for an odds ratio
+    return {name: finite(getattr(result, name)) for name in _FIELDS} | {
+        "findings": finite(findings)
+    }
+
+
 def result_fields(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a `Result` but its rules. Keys that a later release added are left out."""
-    return {name: manifest[name] for name in _FIELDS if name in manifest}
+    """The reverse of `plain_fields`. Keys that a later release added are left out."""
+    findings = [
+        finding | {name: float(finding[name]) for name in _FIGURES if finding[name] is not None}
+        for finding in manifest.get("findings", ())
+    ]
+    found = {name: manifest[name] for name in _FIELDS if name in manifest}
+    return found | {"findings": pa.Table.from_pylist(findings, FINDINGS)}

@@ -1,9 +1,18 @@
-"""The options of `apply`, `validate` and `sql`."""
+"""The options of `apply`, `validate`, `sql` and `save_table`."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from carspark.declare import option, require
+
+Content = Literal["rules", "findings"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContentOptions:
+    """Which of a result's tables to give to other programs."""
+
+    content: Content = option("rules", "what --output-table, --print csv and --print json hold")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,8 @@ import pyarrow as pa
 from carspark.declare import build
 from carspark.meaning.forms import Form, sql_in
 from carspark.meaning.rule_set import RuleSet, Which, chosen_rules
-from carspark.results.options import UseOptions
+from carspark.results.options import Content, UseOptions
+from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -49,9 +50,27 @@ class Result(RuleSet):
         A row matches a rule's closed form, `antecedent`. With `form="shortest"` it need only have
         the items that are shown. With `rules="findings"` there is one form, the one that is shown.
         """
-        from carspark.results.tagging import apply
+        from carspark.results.adding import extended
+        from carspark.results.in_use import RulesInUse
+        from carspark.results.tagging import Tags
 
-        return apply(self, data, spark, {"rules": rules, "form": form, **read_options})
+        given = {"rules": rules, "form": form, **read_options}
+        options, reading = build(given, UseOptions, ReadOptions)
+        tags = Tags(RulesInUse.of(self, options.rules, options.form))
+        return extended(tags, data, spark, reading)
+
+    def predict(self, data: Any, *, spark: SparkSession | None = None, **read_options: Any) -> Any:
+        """`data` with two more columns: `prediction`, each row's likeliest class as text, and the
+        `probability` of that class.
+
+        They come from the findings' logistic model, or with no findings from the base rates. The
+        kind of table that comes back, and the options, are as in `apply`.
+        """
+        from carspark.results.adding import extended
+        from carspark.results.prediction import Predictions
+
+        (reading,) = build(read_options, ReadOptions)
+        return extended(Predictions.of(self), data, spark, reading)
 
     def validate(
         self, data: Any, *, label: Any = None, spark: SparkSession | None = None, **options: Any
@@ -93,12 +112,13 @@ class Result(RuleSet):
         name: str,
         *,
         mode: Literal["error", "append", "overwrite"] = "error",
+        content: Content = "rules",
         spark: SparkSession | None = None,
     ) -> None:
-        """Write the rules, with the run's `run_id` and `run_time`, to a catalog table."""
+        """Write the rules or the "findings", with `run_id` and `run_time`, to a catalog table."""
         from carspark.results.catalog import save_table
 
-        save_table(self, name, mode=mode, spark=spark)
+        save_table(self, name, mode=mode, content=content, spark=spark)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the report: one web page that needs no network."""

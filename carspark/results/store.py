@@ -99,13 +99,18 @@ def _read(place: Place) -> dict[str, Any] | None:
             f"There is no finished result in {place.name}: it has no {RUN}. "
             "Give the folder that the result was saved to."
         )
+    damaged = InputError(f"{RUN} in {place.name} is damaged, or was not written by carspark.")
     if (run := manifest.decode(text, place.name)) is None:
-        raise InputError(f"{RUN} in {place.name} is damaged, or was not written by carspark.")
+        raise damaged
+    try:
+        fields = manifest.result_fields(run)
+    except (KeyError, TypeError, ValueError):
+        raise damaged from None
     wanted = run["sha256"][RULES]
     for name in (RULES, _kept_name(wanted)):
         if (data := read_file(name)) is not None and digest(data) == wanted:
             rules = pq.ParquetFile(reader_of(data)).read()
-            return {"rules": rules, **manifest.result_fields(run)}
+            return {"rules": rules, **fields}
     return None
 
 

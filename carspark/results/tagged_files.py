@@ -1,4 +1,4 @@
-"""Where the rows that `apply` tagged go: one file, or a new folder of Parquet."""
+"""Where the rows of `apply` and `predict` go: one file, or a new folder of Parquet."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from carspark.errors import InputError
-from carspark.meaning.schema import TAGS
 from carspark.results.export import parquet_chunks
 from carspark.results.folder import Folder
 from carspark.results.row_files import RowFile, is_row_file
@@ -29,16 +28,24 @@ def is_folder(location: str) -> bool:
 
 
 def check(
-    location: str, overwrite: bool, *, on_spark: bool, spark: SparkSession | None = None
+    location: str,
+    overwrite: bool,
+    last_column: str,
+    *,
+    on_spark: bool,
+    spark: SparkSession | None = None,
 ) -> None:
-    """Refuse an output before the work starts. `spark` is the session, if it has started."""
+    """Refuse an output before the work starts. `spark` is the session, if it has started.
+
+    An earlier output, which may be replaced, is known by its `last_column`.
+    """
     name = without_credentials(location)
     if found := _OTHER_FORMAT.search(name):
         raise InputError(
             f"Cannot write {found[0]} files. Name a .csv file, a .parquet file or a folder."
         )
     if is_row_file(location):
-        RowFile(location, spark).check(overwrite, last_column=TAGS)
+        RowFile(location, spark).check(overwrite, last_column=last_column)
     elif not (on_spark and scheme(location)):  # Spark checks its own URIs, before it writes
         folder = Folder(location)
         if not on_spark:  # a cluster's plain paths need not be this machine's
@@ -51,7 +58,7 @@ def write(
     rows: pa.RecordBatchReader, location: str, overwrite: bool, spark: SparkSession | None
 ) -> None:
     """Write from this process."""
-    check(location, overwrite, on_spark=False, spark=spark)
+    check(location, overwrite, rows.schema.names[-1], on_spark=False, spark=spark)
     if is_row_file(location):
         RowFile(location, spark).write(rows)
     else:

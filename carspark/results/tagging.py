@@ -1,84 +1,43 @@
-"""`Result.apply`: tag each row of a table with the rules that it matches."""
+"""What `Result.apply` adds to each row: the ids of the rules that it matches."""
 
-from __future__ import annotations
+import json
+from dataclasses import dataclass
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
 import pyarrow as pa
 
-from carspark.declare import build
+from carspark.arrays import Array
 from carspark.meaning.matching import tags_of
-from carspark.meaning.notations import respelt
-from carspark.meaning.rule_set import RuleSet
+from carspark.meaning.quoting import quoted
 from carspark.meaning.schema import TAGS
-from carspark.results.in_use import RulesInUse, check_untagged, warn_of_unknown
-from carspark.results.options import UseOptions
-from carspark.results.tagging_on_spark import tagged_frame
-from carspark.tables.fields import values
-from carspark.tables.frames.in_memory import comes_from
-from carspark.tables.opening import open_table
-from carspark.tables.options import ReadOptions
-from carspark.tables.source import LocalSource, SparkSource
+from carspark.results.in_use import RulesInUse
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-_TAG_TYPE = pa.list_(pa.string())
-_ROW = "_carspark_row"
+_SPELLED_OUT = 400  # conditions; Spark cannot compile an expression of many more
 
 
-def apply(result: RuleSet, data: Any, spark: SparkSession | None, given: Mapping[str, Any]) -> Any:
-    """`data` with the column `rule_ids`, as a table of the kind that `Result.apply` says."""
-    options, reading = build(given, UseOptions, ReadOptions)
-    used = RulesInUse.of(result, options.rules, options.form)
-    is_pandas = spark is None and comes_from(data, "pandas") and hasattr(data, "columns")
-    added = {_ROW: np.arange(len(data))} if is_pandas and reading.where else None
-    source = open_table(
-        data, reading, spark, notations=used.notations, needed=used.names, added=added
-    )
-    if isinstance(source, SparkSource):
-        return tagged_frame(used, source, source.frame.sparkSession)
-    if spark is not None:
-        return tagged_frame(used, source, spark)
-    table = tagged_batches(used, source).read_all()
-    # Adding to the user's own frame keeps its types, and cells that Arrow would have changed.
-    if is_pandas:
-        rows = _renumbered(data.iloc[table[_ROW].to_numpy()]) if added else data
-        return rows.assign(**{TAGS: np.fromiter(table[TAGS].to_pylist(), object, len(table))})
-    if comes_from(data, "polars"):
-        import polars
+@dataclass(frozen=True)
+class Tags:
+    """The column `rule_ids`, as an `Addition`."""
 
-        tagged: Any = polars.from_arrow(table)
-        is_at_hand = isinstance(data, polars.DataFrame) and not reading.where
-        return data.with_columns(tagged[TAGS]) if is_at_hand else tagged
-    return table
+    used: RulesInUse
+    schema = pa.schema([(TAGS, pa.list_(pa.string()))])
 
+    def arrays(self, bitmaps: Array, n_rows: int) -> list[pa.Array]:
+        return [tags_of(bitmaps, n_rows, self.used.ids)]
 
-def _renumbered(frame: Any) -> Any:
-    """A pandas frame with a fresh index. Named levels of the old one become columns."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+    def steps(self, predicates: list[str]) -> list[list[str]]:
+        return [[self._expression(predicates)]]
 
-
-def tagged_batches(used: RulesInUse, source: LocalSource) -> pa.RecordBatchReader:
-    """The table's rows as they are written, in order, with their tags."""
-    check_untagged(source)
-    fields, columns = used.fields_among(source.fields), used.matcher.columns
-    ids, reader = used.rules["rule_id"].combine_chunks(), source.whole()
-    schema = reader.schema.remove_metadata().append(pa.field(TAGS, _TAG_TYPE))
-
-    def tagged() -> Iterator[pa.RecordBatch]:
-        unknown, n_rows = list(range(len(columns))), 0
-        for batch in reader:
-            arrays = [respelt(values(batch, f), source.notations.get(f.name, {})) for f in fields]
-            unknown = [place for place in unknown if not columns[place].holds_known(arrays[place])]
-            n_rows += batch.num_rows
-            for rows, bitmaps in used.matcher.matches(arrays, batch.num_rows):
-                part, tags = batch.slice(rows.start, len(rows)), tags_of(bitmaps, len(rows), ids)
-                yield pa.RecordBatch.from_arrays([*part.columns, tags], schema=schema)
-        if n_rows:
-            warn_of_unknown(columns[place].name for place in unknown)
-
-    return pa.RecordBatchReader.from_batches(schema, tagged())
+    def _expression(self, predicates: list[str]) -> str:
+        ids, rules = self.used.ids.to_pylist(), self.used.matcher.rules()
+        if sum(map(len, rules)) <= _SPELLED_OUT:
+            tags = [
+                f"if({' AND '.join(predicates[number] for number in rule)}, {quoted(id)}, '')"
+                for id, rule in zip(ids, rules, strict=True)
+            ]
+            return f"array_remove(array({', '.join([*tags, quoted('')])}), '')"
+        # The rules become data. The outer function has each condition worked out just once.
+        text = json.dumps([{"id": id, "items": rule} for id, rule in zip(ids, rules, strict=True)])
+        listed = f"from_json({quoted(text)}, 'array<struct<id: string, items: array<int>>>')"
+        met = ", ".join(f"coalesce({predicate}, false)" for predicate in predicates)
+        matching = f"filter({listed}, rule -> forall(rule.items, i -> met[i]))"
+        return f"transform(array(array({met})), met -> {matching}.id)[0]"

@@ -1,10 +1,10 @@
 """Small results to store, in which every file tells which run it is from."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import pyarrow as pa
 
-from carspark.meaning.schema import RULES
+from carspark.meaning.schema import FINDINGS, RULES
 from carspark.options import MineOptions
 from carspark.results.result import Result
 
@@ -65,3 +65,19 @@ def stored_result(run_id, n_rules=2, **changes):
 
 def same(one, other):
     return vars(one) == vars(other)
+
+
+def with_findings(result, findings, intercepts, coefficients):
+    """`result` with findings made by hand. Each is a list of items."""
+    rows = [
+        result.rules.slice(0, 1).to_pylist()[0]
+        | dict.fromkeys(("antecedent", "shortest"), [item.name for item in items])  # noqa: RUF024
+        | {"conditions": [item.condition._asdict() for item in items], "rule_id": f"f{place}"}
+        for place, items in enumerate(findings)
+    ]
+    return replace(
+        result,
+        findings=pa.Table.from_pylist(rows, FINDINGS),
+        model={"intercepts": intercepts, "coefficients": coefficients} if findings else {},
+        search={"slopes": []},
+    )

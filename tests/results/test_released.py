@@ -1,6 +1,7 @@
 """Results that earlier releases stored. Their files must never be made again or edited.
 
 1: `carspark mine examples/churn.csv --label churn --min-support 250 --correction permutation-fdr`
+2: the same with `--min-support 500 --correction holm`, and without its report
 """
 
 import json
@@ -8,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 import pyarrow.parquet as pq
+import pytest
 
 import carspark
 
@@ -15,12 +17,15 @@ RELEASED = Path(__file__).with_name("released")
 CHURN = Path(__file__).parents[2] / "examples" / "churn.csv"
 
 
-def test_format_1_opens_whole(tmp_path):
-    result, run = carspark.load(RELEASED / "1"), json.loads((RELEASED / "1/run.json").read_text())
-    assert run.pop("format_version") == 1
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_earlier_format_opens_whole(tmp_path, version):
+    folder = RELEASED / str(version)
+    result, run = carspark.load(folder), json.loads((folder / "run.json").read_text())
+    assert run.pop("format_version") == version
+    assert (result.design, len(result.findings)) == ({}, 0)
     del run["sha256"]
     assert {name: getattr(result, name) for name in run} == run
-    stored = pq.read_table(RELEASED / "1/rules.parquet")
+    stored = pq.read_table(folder / "rules.parquet")
     assert result.rules.select(stored.column_names).to_pylist() == stored.to_pylist()
     assert "plan=basic & tenure_months<=12" in str(result)
     result.save(tmp_path)

@@ -7,6 +7,7 @@ from carspark.cli.options import InputOptions, OutputOptions, PrintOptions, Spar
 from carspark.cli.printing import print_as
 from carspark.cli.streams import tell
 from carspark.options import MineOptions
+from carspark.results.options import ContentOptions
 from carspark.tables.options import ReadOptions
 
 
@@ -19,7 +20,7 @@ def execute(settings: Settings) -> int:
     places.check_input(settings)
     settings.checked(MineOptions)
     style = settings.checked(PrintOptions).print
-    out = settings.checked(OutputOptions)
+    out, content = settings.checked(OutputOptions), settings.checked(ContentOptions).content
     # A place that needs no session is checked before Spark starts.
     if out.output is not None and not spark_may_reach(out.output):
         store.check_output(out.output, out.overwrite)
@@ -28,7 +29,7 @@ def execute(settings: Settings) -> int:
         if out.output is not None and spark_may_reach(out.output):
             store.check_output(out.output, out.overwrite, spark)
         if spark is not None and out.output_table is not None:
-            catalog.check_rules_table(spark, out.output_table, out.mode)
+            catalog.check_rules_table(spark, out.output_table, out.mode, content)
             places.warn_if_catalog_is_forgotten(spark, out.output_table)
         source = places.open_input(settings, spark)
         result = carspark.mine(source, spark=spark, **settings.given(MineOptions))
@@ -36,9 +37,11 @@ def execute(settings: Settings) -> int:
             store.save(result, out.output, out.overwrite, spark)
             tell(f"Saved the rules and report.html in {without_credentials(out.output)}")
         if out.output_table is not None:
-            catalog.save_table(result, out.output_table, mode=out.mode, spark=spark)
-            tell(f"Wrote the rules of run {result.run_id} to the table {out.output_table}")
-    print_as(style, result.rules, lambda console: show(result, console))
+            catalog.save_table(
+                result, out.output_table, mode=out.mode, content=content, spark=spark
+            )
+            tell(f"Wrote the {content} of run {result.run_id} to the table {out.output_table}")
+    print_as(style, getattr(result, content), lambda console: show(result, console))
     return 0
 
 
@@ -49,7 +52,7 @@ COMMAND = Command(
     sections={
         "mining": (MineOptions,),
         "input": (InputOptions, ReadOptions),
-        "output": (OutputOptions, PrintOptions),
+        "output": (OutputOptions, PrintOptions, ContentOptions),
         "Spark": (SparkOptions,),
     },
 )
