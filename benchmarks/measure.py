@@ -75,7 +75,7 @@ def mined(data: Any, **options: Any) -> Mined:
     """A table's patterns and tests: what the permutation stage starts from."""
     given = {"label": "class", "correction": "none", **options}
     mining, reading = build(given, MineOptions, ReadOptions)
-    return MiningJob(open_table(data, reading, None), mining, LocalEngine()).judge(mining).mined
+    return MiningJob(open_table(data, reading, None), mining, LocalEngine()).run(mining).mined
 
 
 def plan_of(found: Mined, pools: bool = False) -> PermutationPlan:
@@ -87,7 +87,7 @@ def plan_of(found: Mined, pools: bool = False) -> PermutationPlan:
 
 def permuted(engine: Engine, found: Mined, plan: PermutationPlan, permutations: int) -> Null:
     """The permutation stage, with seed 0."""
-    labels = partial(FreeDesign(plan.totals, found.dataset.rows.shard_sizes, 0).labels, 0)
+    labels = partial(FreeDesign(plan.totals, found.dataset.rows.shard_sizes, 0).labels, 0, None)
     return permute(engine, found.dataset.rows.tidlists, plan, permutations, labels)
 
 

@@ -1,4 +1,4 @@
-"""NumPy's array type and a hash of words, for code that must run without Numba."""
+"""NumPy's array type, a hash of words and sums by key, for code that must run without Numba."""
 
 from typing import Any
 
@@ -14,3 +14,13 @@ def mixed(words: Any) -> Any:
     words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return words ^ (words >> np.uint64(31))
+
+
+def summed(keys: Array, counts: Array) -> tuple[Array, Array]:
+    """The distinct keys, rising, and the sum of each one's counts."""
+    if not len(keys):
+        return keys, counts
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+    return keys[firsts], np.add.reduceat(counts[order], firsts)

@@ -83,7 +83,7 @@ def compare(
         job = MiningJob(source, widest, engine)
         for mining in each:
             start = _own_time(job)
-            verdict = job.judge(mining)
+            verdict = job.run(mining)
             outcomes.append(Outcome(_own_time(job) - start, verdict, mining, job.classes.names))
     if warn:
         for warning in warnings_of(job, outcomes[0].verdict.mined, each[0]):

@@ -26,3 +26,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     names = list(by_folded.values())
     more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
     return f"Choose from {', '.join(map(brief, names[:12]))}{more}."
+
+
+def table_changed() -> InputError:
+    return InputError(
+        "The table changed between its two reads, as a sample or a growing folder can. "
+        "Write it to a table or file first, and mine that."
+    )

@@ -8,25 +8,26 @@ import numpy as np
 from carspark.arrays import Array
 from carspark.corrections import direct, holdout, permutation
 from carspark.corrections.verdict import Mined, Verdict, p_grid
-from carspark.design.free import FreeDesign
+from carspark.design.choice import design_of
 from carspark.design.split import evaluation_rows
 from carspark.engines.engine import Engine
 from carspark.items.choose import Columns
-from carspark.items.classes import choose_classes, reread_label
+from carspark.items.classes import choose_classes
 from carspark.items.encode import Encoder
-from carspark.items.profile import profile_table
 from carspark.items.roles import assign_roles
+from carspark.items.strata import Strata, find_strata, nothing_to_shuffle
+from carspark.items.units import find_units
 from carspark.options import MineOptions
 from carspark.patterns.merging import representatives
 from carspark.permutations.plan import make_plan
 from carspark.progress import Stages
 from carspark.rows.dataset import Dataset
 from carspark.rows.loading import Loading, load_one_shard
+from carspark.rows.scoring import score_family, strata_table
 from carspark.rows.sharding import load_many_shards
 from carspark.rows.support import PatternLimitError, find_patterns, lowest_support
 from carspark.statistic import testability
-from carspark.statistic.family import score_patterns
-from carspark.statistic.fisher import TIE, best_log_p
+from carspark.statistic.fisher import TIE
 from carspark.tables.source import LocalSource, Source
 
 log = logging.getLogger("carspark")
@@ -38,38 +39,43 @@ _SHARDS_ON_THE_DRIVER = (
 
 
 class MiningJob:
-    """One table, profiled. It can be judged by several corrections, which share what they can."""
+    """One table, profiled. It can be run with several corrections, which share what they can."""
 
     def __init__(self, source: Source, options: MineOptions, engine: Engine) -> None:
         self.source, self.engine, self.stages = source, engine, Stages(engine.progress)
-        self.roles = assign_roles(source.fields, options)
+        roles = assign_roles(source.fields, options)
         with self.stages("profile"):
-            self._batches = engine.read(source, self.roles.fields, again=True)
-            self.profile = profile_table(self._batches, self.roles)
-            if roles := reread_label(self.profile, self.roles, options):
-                self.roles, self.profile = roles, profile_table(self._batches, roles)
+            batches = engine.read(source, roles.fields, again=True)
+            self._batches, self.roles, self.profile, self.design = find_units(
+                batches, roles, options
+            )
             self.classes = choose_classes(self.profile, self.roles, options)
             self.columns = Columns(self.profile, self.roles)
+            self.strata: Strata | None = None
+            if roles.strata:
+                self.strata = find_strata(self._batches, self.profile, self.roles, options.bins)
+                names = [field.name for field, _ in roles.strata]
+                self.design |= {"strata": names, "n_strata": len(self.strata.sizes)}
         self._datasets: dict[bool, list[Dataset]] = {}
         self._mined: dict[bool, Mined] = {}
 
-    def judge(self, options: MineOptions) -> Verdict:
-        """`options` may differ from the first in its correction and its holdout alone."""
+    def run(self, options: MineOptions) -> Verdict:
+        """Test and correct. `options` may differ from the first in correction and holdout only."""
         try:
-            return self._judge(options)
+            return self._run(options)
         except PatternLimitError:
             if not self.columns.give_up_absent_items(options):
                 raise
         self._datasets, self._mined = {}, {}
-        return self._judge(options)
+        return self._run(options)
 
-    def _judge(self, options: MineOptions) -> Verdict:
+    def _run(self, options: MineOptions) -> Verdict:
         support, key = self._support(options), options.is_holdout
         if key not in self._datasets:
             self._datasets[key] = self._encode(support, options)
         dataset, *rest = self._datasets[key]
         if support == 1 and options.correction in ("permutation-fwer", "tarone"):
-            return self._judge_with_no_threshold(dataset, options)
+            return self._run_with_no_threshold(dataset, options)
         if key not in self._mined:
             self._mined[key] = self._mine(dataset, support, options)
         if options.is_holdout:
@@ -77,7 +83,7 @@ class MiningJob:
         return self._correct(self._mined[key], options)
 
     def _support(self, options: MineOptions) -> int:
-        """In rows of the part that is mined."""
+        """The minimum support, scaled to the rows that are mined."""
         n_rows, held = int(self.classes.totals.sum()), 0
         if options.holdout_column is not None:
             held = self.profile.marked
@@ -89,13 +95,25 @@ class MiningJob:
     def _encode(self, support: int, options: MineOptions) -> list[Dataset]:
         with self.stages("encode"):
             codings, classes = self.columns.codings(support, options), self.classes
-            pieces = self._batches.map(Encoder(self.roles, classes.codes, codings))
-            loading = Loading(classes.totals, codings, support, options)
-            if loading.n_shards == 1:
-                return load_one_shard(self.engine, pieces, loading)
-            if self.engine is not self.engine.driver and isinstance(self.source, LocalSource):
-                log.warning(_SHARDS_ON_THE_DRIVER, self.source.name)
-            return load_many_shards(pieces, loading)
+            pieces = self._batches.map(Encoder(self.roles, classes.codes, codings, self.strata))
+            stored = self.profile.stored_rows
+            loading = Loading(classes.totals, codings, support, options, stored, self.strata)
+            if loading.n_shards == 1 and not loading.is_counted:
+                datasets = load_one_shard(self.engine, pieces, loading)
+            else:
+                is_idle = self.engine is not self.engine.driver and isinstance(
+                    self.source, LocalSource
+                )
+                if is_idle and loading.n_shards > 1:
+                    log.warning(_SHARDS_ON_THE_DRIVER, self.source.name)
+                datasets = load_many_shards(pieces, loading)
+        parts = (
+            (" in the exploratory part", " in the evaluation part") if options.is_holdout else ("",)
+        )
+        for dataset, part in zip(datasets, parts if self.strata else (), strict=False):
+            if np.count_nonzero(strata_table(dataset.rows), axis=1).max() < 2:
+                raise nothing_to_shuffle(self.design["strata"], self.design["n_strata"], part)
+        return datasets
 
     def _mine(
         self, dataset: Dataset, support: int, options: MineOptions, budgets: Array | None = None
@@ -106,10 +124,8 @@ class MiningJob:
             if options.overlap:
                 tested = representatives(patterns, options.overlap)
         with self.stages("test"):
-            counts = dataset.rows.count(patterns.tree)
-            counts = counts[tested] if options.overlap else counts
-            tests = score_patterns(tested, counts, dataset.totals)
-            return Mined(dataset, patterns, tested, tests, length)
+            family = score_family(dataset.rows, patterns.tree, patterns.coverage, tested)
+            return Mined(dataset, patterns, *family, length)
 
     def _correct(self, mined: Mined, options: MineOptions) -> Verdict:
         if options.correction.startswith("permutation"):
@@ -127,11 +143,10 @@ class MiningJob:
         with self.stages("permute") as advance:
             grid = 10 ** p_grid(mined.tests.log_p)
             points = np.unique(np.concatenate([p, grid])) if is_fdr else np.empty(0)
-            plan = make_plan(tree, coverage, tested, dataset.totals, points)._replace(
-                ceiling=ceiling
-            )
-            design = FreeDesign(dataset.totals, dataset.rows.shard_sizes, options.seed)
-            minima, pooled = dataset.rows.permute(plan, design, n, advance)
+            plan = make_plan(tree, coverage, tested, dataset.totals, points, mined.nulls)
+            rows = dataset.rows
+            design = design_of(rows.totals, rows.shard_sizes, rows.cells, options.seed)
+            minima, pooled = rows.permute(plan._replace(ceiling=ceiling), design, n, advance)
         with self.stages("correct"):
             if not is_fdr:
                 return Verdict(mined, permutation.adjust_fwer(p, minima, alpha), minima)
@@ -149,10 +164,10 @@ class MiningJob:
             adjusted = holdout.confirm(held.tests.log_p, agrees, method, alpha)
             return Verdict(mined, adjusted, holdout=held)
 
-    def _judge_with_no_threshold(self, dataset: Dataset, options: MineOptions) -> Verdict:
+    def _run_with_no_threshold(self, dataset: Dataset, options: MineOptions) -> Verdict:
         """Guess the support while mining; then go lower if a rarer pattern could have mattered."""
         totals, is_tarone = dataset.totals, options.correction == "tarone"
-        best = testability.best_by_support(totals)
+        best = testability.best_by_support(strata_table(dataset.rows))
         gain = 1 if is_tarone else testability.PERMUTATION_GAIN
         tests_each = len(totals) if len(totals) > 2 else 1
         budgets = testability.pattern_budgets(best, options.alpha, tests_each, gain)
@@ -174,7 +189,7 @@ class MiningJob:
 def _testable(mined: Mined, alpha: float) -> tuple[Mined, float]:
     """Tarone's family, and the p-value that its members could reach."""
     tests, totals = mined.tests, mined.dataset.totals
-    best = best_log_p(totals.sum(), totals[tests.classes], tests.coverage)
+    best = tests.best_log_p(totals)
     level = direct.tarone_level(best, alpha)
     tests = tests.at(np.flatnonzero(best <= math.log(level) + TIE))
     return mined._replace(tested=np.unique(tests.nodes), tests=tests), level

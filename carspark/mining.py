@@ -36,14 +36,15 @@ def mine(data: Any, *, spark: SparkSession | None = None, **options: Any) -> Res
     session is given as `spark`. `label` names a column, or is a Series or array of the labels.
 
     By default, the chance that even one significant rule is false is at most `alpha`, if rows are
-    independent. The method is that of Liu, Zhang and Wong, "Controlling False Positives in
-    Association Rule Mining" (2011). Bad options or input raise `InputError`.
+    independent; where they are not, give `strata`, `group` or `weights`. The method is that of
+    Liu, Zhang and Wong, "Controlling False Positives in Association Rule Mining" (2011). Bad
+    options or input raise `InputError`.
     """
     source, options = open_for_mining(data, options, spark)
     mining, _ = build(options, MineOptions, ReadOptions)
     with closing(engine_for(source, spark, mining.threads, mining.scratch)) as engine:
         job = MiningJob(source, mining, engine)
-        result = build_result(job, job.judge(mining), mining)
+        result = build_result(job, job.run(mining), mining)
     for warning in result.warnings:
         log.warning("%s", warning)
     return result
@@ -61,7 +62,7 @@ def open_for_mining(
         options["label"] = column_name(label)
     mining, reading = build(options, MineOptions, ReadOptions)
     named = [mining.label, *(mining.columns or ()), *mining.exclude, *mining.categorical]
-    named += [mining.holdout_column] if mining.holdout_column else []
+    named += filter(None, [mining.holdout_column, mining.group, mining.weights, *mining.strata])
     known = unparsed_baskets(mining)
     source = open_table(data, reading, spark, notations=known, needed=named, added=added)
     if codes := _codes_to_keep_whole(source, mining):

@@ -57,6 +57,9 @@ class MineOptions:
     target: str | bool | int | float | None = option(
         None, "test this against all else: a class, a comparison such as >100, or a basket's item"
     )
+    strata: tuple[str, ...] = option((), "columns to hold fixed: test within their combinations")
+    group: str | None = option(None, "the column that names the independent unit, such as an id")
+    weights: str | None = option(None, "a column that says how many times each row counts")
     max_length: int | None = option(None, "keep the patterns that this many items can describe")
     merge_similar: bool | float = option(
         False, "test one of the patterns whose rows overlap this much (Jaccard; true means 0.9)"

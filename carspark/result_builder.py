@@ -56,6 +56,7 @@ def build_result(job: MiningJob, verdict: Verdict, options: MineOptions) -> Resu
         run_id=uuid.uuid4().hex,
         run_time=datetime.now(timezone.utc).isoformat(timespec="seconds"),
         version=VERSION,
+        design=job.design,
         notations=notations_of(job.source, mined.dataset),
     )
 

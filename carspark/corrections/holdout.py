@@ -8,7 +8,8 @@ from carspark.arrays import Array
 from carspark.corrections.direct import Adjusted, adjust, settle
 from carspark.patterns.tree import Tree, sort_lists, tree_of
 from carspark.rows.dataset import Dataset
-from carspark.statistic.family import Tests, score_rules
+from carspark.rows.scoring import score_given
+from carspark.statistic.family import Tests
 
 
 class Holdout(NamedTuple):
@@ -27,9 +28,7 @@ def evaluate(
     nodes, which = np.unique(explored.nodes, return_inverse=True)
     closed = exploratory.rows.closures(tree, nodes)
     chains, ends = tree_of(sort_lists(closed, np.arange(len(exploratory.items), dtype=np.int32)))
-    counts, ends = evaluation.rows.count(chains), ends[which]
-    coverage, hits = counts.sum(axis=1)[ends], counts[ends, explored.classes]
-    evaluated = score_rules(ends, explored.classes, coverage, hits, evaluation.totals)
+    evaluated = score_given(evaluation.rows, chains, ends[which], explored.classes)
     return Holdout(evaluation, chains, evaluated, explored, tests.size)
 
 

@@ -12,6 +12,7 @@ from carspark.patterns.miner import Patterns
 from carspark.rows.dataset import Dataset
 from carspark.statistic.family import Tests
 from carspark.statistic.fisher import TIE
+from carspark.statistic.stratified import Nulls
 
 _FINE = 120  # steps of a tenth in log10 p
 
@@ -21,6 +22,7 @@ class Mined(NamedTuple):
     patterns: Patterns
     tested: Array  # the nodes that are tested
     tests: Tests
+    nulls: Nulls | None  # as in `Family`
     shortened_to: int | None = None  # the length to which the automatic support cut the patterns
 
 

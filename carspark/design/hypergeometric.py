@@ -3,6 +3,7 @@
 import numpy as np
 
 from carspark.arrays import Array
+from carspark.compiled.lanes import LANES
 
 _NUMPY_LIMIT = 10**9
 
@@ -31,18 +32,37 @@ def multivariate_hypergeometric(random: np.random.Generator, totals: Array, draw
     return class_shares(random, totals[:, None], drawn)[:, 0]
 
 
-def class_shares(random: np.random.Generator, totals: Array, rows: int) -> Array:
-    """How many labels of each class fall on `rows` of the rows, for each column of `totals`.
+def class_shares(random: np.random.Generator, totals: Array, rows: int | Array) -> Array:
+    """How many labels of each class fall on `rows` of the rows, for each urn of `totals`.
 
-    `totals` and the answer are int64[classes, draws].
+    `totals` and the answer are int64[classes, *urns], and `rows` broadcasts to the urns.
     """
     others = totals.sum(axis=0)
-    if others[0] == rows:
+    if (others == rows).all():
         return totals.copy()
-    shares, room = np.empty_like(totals), np.full(totals.shape[1], rows)
+    shares, room = np.empty_like(totals), np.zeros_like(others) + rows
     for label in range(len(totals) - 1):
         others -= totals[label]
         shares[label] = hypergeometric(random, totals[label], others, room)
         room -= shares[label]
     shares[-1] = room
+    return shares
+
+
+def shard_shares(totals: Array, sizes: Array, shard: int, seed: list[int]) -> Array:
+    """The labels that a shard gets in 512 permutations: int64[classes, strata, 512].
+
+    `totals`, int64[classes, strata], are dealt to two halves of the shards, and so on down, going
+    by `sizes`, int64[shards, strata]. Each deal has a seed of its own, so every task finds the
+    same shares, and needs only the deals above its shard.
+    """
+    shares, start, stop = np.repeat(totals[:, :, None], LANES, axis=2), 0, len(sizes)
+    while stop - start > 1:
+        middle = (start + stop) // 2
+        random = np.random.default_rng([*seed, 2, middle])
+        first = class_shares(random, shares, sizes[start:middle].sum(axis=0)[:, None])
+        if shard < middle:
+            shares, stop = first, middle
+        else:
+            shares, start = shares - first, middle
     return shares

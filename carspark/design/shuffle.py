@@ -43,10 +43,18 @@ def shuffles(shares: Array, random: np.random.Generator, classes: int) -> Labels
             if label == len(left) - 1:
                 adder.lanes[:rows] = free[:rows]
             else:
-                wanted, room = shares[label].mean(), shares[label:].sum() / LANES
-                coin = _coin(wanted, room)
-                _draw(adder, free[:rows], shares[label], coin, streams[label:], aligned(_PLANES))
+                draw_class(adder, free[:rows], shares[label:], streams[label:])
             yield block, label, adder
+
+
+def draw_class(adder: Adder, free: Array, shares: Array, stream: Array) -> None:
+    """Give some of the `free` rows to a class, in adder.lanes, and take them from `free`.
+
+    `shares`, int64[classes, 512 or 1], is of that class and of those that are still to be drawn.
+    """
+    coin = _coin(shares[0].mean(), shares[:, 0].sum())
+    wanted = np.zeros(LANES, np.int64) + shares[0]
+    _draw(adder, free, wanted, coin, stream, aligned(_PLANES))
 
 
 def _coin(wanted: float, room: float) -> tuple[int, int]:

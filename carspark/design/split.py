@@ -1,16 +1,18 @@
-"""A holdout's random split: the same share of each class, uniformly within it."""
+"""A holdout's random split, which goes by the rows' values and not by their order."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.arrays import GOLDEN, Array, mixed
 from carspark.design.hypergeometric import hypergeometric
 
 #: Up to here the split is one shuffle of each class, a bit a row. The rules that a seed tests
 #: depend on that, so it must stay. Past it, each block is shuffled by the task that needs it.
 SHUFFLED_ROWS = 999_999_999
 BLOCK_ROWS = 1 << 20
+_FEW_COPIES = 64
 
 
 def evaluation_rows(n_rows: int, share: float) -> int:
@@ -18,7 +20,7 @@ def evaluation_rows(n_rows: int, share: float) -> int:
 
 
 class RandomSplit:
-    """Which rows are held out, going by their rank in their class's canonical order."""
+    """Holds out the same share of each class, by the rows' ranks in its canonical order."""
 
     def __init__(self, totals: Array, share: float, seed: int) -> None:
         self._totals, self._seed, self._block = totals, seed, BLOCK_ROWS
@@ -59,6 +61,34 @@ class RandomSplit:
         flags = np.arange(rows) < np.diff(self._before[label][block : block + 2])
         np.random.default_rng([self._seed, 3, label, block]).shuffle(flags)
         return flags
+
+
+@dataclass(frozen=True)
+class CoinSplit:
+    """Holds out each row by a coin, and a tiny stratum whole by one coin for all its rows."""
+
+    share: float
+    seed: int
+    first_tiny: float  # strata are tiny from this number on
+
+    def held(self, hashes: Array, copies: Array, strata: Array) -> Array:
+        """How many copies of each distinct row are held out. `strata` may be empty."""
+        salt = np.random.SeedSequence([self.seed, 4]).generate_state(1, np.uint64)
+        held, is_many = np.zeros_like(copies), copies > _FEW_COPIES
+        rows = np.flatnonzero(~is_many)
+        for toss in range(_FEW_COPIES):
+            rows = rows[copies[rows] > toss]
+            held[rows] += self._coins(mixed(hashes[rows] + salt) + np.uint64(toss))
+        for row in np.flatnonzero(is_many).tolist():
+            random = np.random.default_rng([self.seed, 4, int(hashes[row])])
+            held[row] = random.binomial(copies[row], self.share)
+        tiny = np.flatnonzero(strata >= self.first_tiny)
+        held[tiny] = copies[tiny] * self._coins(strata[tiny] + salt)
+        return held
+
+    def _coins(self, keys: Array) -> Array:
+        coins: Array = mixed(keys * GOLDEN) >> np.uint64(11) < self.share * 2**53
+        return coins
 
 
 def _held_before(random: np.random.Generator, edges: Array, held: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from carspark.arrays import Array
 from carspark.errors import InputError, brief
 from carspark.items import doubts, lookalikes
 from carspark.items.bins import quantile_cuts
@@ -61,7 +62,8 @@ class Columns:
     def _coding(self, column: CountedColumn, support: int, options: MineOptions) -> Coding:
         roles, name = self._roles, column.field.name
         if name in roles.cuts:
-            return _with_given_cuts(column, roles.cuts[name], options)
+            cuts = given_cuts(column, roles.cuts[name])
+            return replace(_without_items(column, str(column.scale), options), cuts=cuts)
         if column.scale is None or lookalikes.are_versions(column):
             left_out = roles.outcome_item if name == roles.label.name else None
             coding = _of_words(column, support, options, left_out)
@@ -176,9 +178,8 @@ def _of_numbers(column: CountedColumn, scale: str, support: int, options: MineOp
     return _doubted(coding, lookalikes.about_merged_numbers(column))
 
 
-def _with_given_cuts(
-    column: CountedColumn, given: list[float | str], options: MineOptions
-) -> Coding:
+def given_cuts(column: CountedColumn, given: list[float | str]) -> Array:
+    """The points of the option `cuts` for a column, rising, on its scale."""
     name, scale = column.field.name, column.scale
     if scale is None:
         why = {"list": "holds baskets", "categorical": "is listed in categorical"}.get(column.kind)
@@ -191,10 +192,10 @@ def _with_given_cuts(
         raise InputError(
             f"Column {name!r} has cuts, but {why or 'has no numbers or dates'}. {advice}"
         )
-    cuts = np.unique([_cut_on_scale(cut, scale, name) for cut in given])
+    cuts: Array = np.unique([_cut_on_scale(cut, scale, name) for cut in given])
     if not len(cuts := cuts[np.isfinite(cuts)]):
         raise InputError(f"cuts for {name!r} must have a finite point, not {brief(given)}.")
-    return replace(_without_items(column, scale, options), cuts=cuts)
+    return cuts
 
 
 def _cut_on_scale(cut: float | str, scale: str, name: str) -> float:

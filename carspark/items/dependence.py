@@ -10,6 +10,7 @@ from carspark.items.column import CountedColumn
 from carspark.items.doubts import ID_NAME
 from carspark.items.repeats import Repeats
 from carspark.items.tally import MANY_IDS
+from carspark.tables.source import Field
 
 _PREAMBLE = "The rows do not look independent, so the error rate can be far above alpha:"
 _LEAST_EVIDENCE = 15  # disagreements that chance would bring, for their absence to mean something
@@ -17,7 +18,7 @@ _MOST_DISAGREEMENT = 0.15  # as a share of those
 
 
 def about_dependence(
-    columns: Columns, labels: Array, totals: Array, copies: tuple[int, int]
+    columns: Columns, labels: Array, totals: Array, copies: tuple[int, int], strata: list[Field]
 ) -> str | None:
     """A warning, if an id repeats with its label, or else if rows look copied.
 
@@ -25,17 +26,19 @@ def about_dependence(
     of pairs of rows with equal values, and how many of those pairs have one class.
     """
     if ids := [
-        column.field.name for column in columns.counted if _repeats_with_label(column, labels)
+        column.field.name
+        for column in columns.counted
+        if column.field not in strata and _repeats_with_label(column, labels)
     ]:
         return (
             f"{_PREAMBLE} each value of {ids[0]!r} repeats with one label, as an id does. If it is "
-            f"one, group the rows to one for each {ids[0]!r}, and mine those."
+            f"one, set group={ids[0]!r}."
         )
     if _are_copied(columns, totals, *copies):
         return (
             f"{_PREAMBLE} {copies[1]:,} pairs of rows are the same in every column and in class, "
             "far more than chance gives. If they are copies, as from a join or from oversampling, "
-            "drop them, or group the rows to one for each case."
+            "drop them, or name the column that tells the cases apart as group."
         )
     return None
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from carspark.arrays import Array
-from carspark.errors import InputError
+from carspark.errors import table_changed
 from carspark.items import coders
 from carspark.items.coding import Coding
 from carspark.items.profile import labelled, read_marks
 from carspark.items.roles import ColumnRoles
+from carspark.items.strata import Strata
 from carspark.items.transactions import code_type
 from carspark.meaning import cells
 from carspark.meaning.baskets import read_baskets
@@ -32,19 +34,14 @@ class Piece(NamedTuple):
     labels: Array  # uint16[rows]
     hashes: Array  # uint64[rows], of the row's values
     marks: Array  # bool[rows] if there is a holdout column, else empty
+    strata: Array  # uint32[rows] if there are strata, else empty
+    weights: Array  # int64[rows] if there are weights, else empty
 
 
 def row_bytes(codings: list[Coding]) -> int:
     """About what an encoded row takes."""
     codes = math.ceil(sum(coding.codes_per_row for coding in codings if coding.size))
     return 12 + codes * int(np.dtype(code_type(sum(coding.size for coding in codings))).itemsize)
-
-
-def table_changed() -> InputError:
-    return InputError(
-        "The table changed between its two reads, as a sample or a growing folder can. "
-        "Write it to a table or file first, and mine that."
-    )
 
 
 @dataclass(frozen=True)
@@ -54,6 +51,9 @@ class Encoder:
     roles: ColumnRoles
     classes: dict[str, int]
     codings: list[Coding]
+    strata: Strata | None = None
+    #: The columns to encode, if not all. The rows' hashes then mean nothing.
+    only: frozenset[int] | None = None
 
     def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[Piece]:
         step = max(4096, _SLICE_CELLS // len(self.codings))
@@ -62,27 +62,30 @@ class Encoder:
                 yield self._encode(batch.slice(start, step))
 
     def _encode(self, batch: pa.RecordBatch) -> Piece:
-        batch, words, _ = labelled(batch, self.roles)
+        batch, words, weights, *_ = labelled(batch, self.roles)
         known = [self.classes.get(label, -1) for label in words.values.to_pylist()]
         labels = np.array(known, np.int16)[words.indices]
         if (labels < 0).any():
             raise table_changed()
 
-        hashes = np.zeros(batch.num_rows, np.uint64)
-        grid = np.empty((len(self.codings), batch.num_rows), np.int32)
-        lists, first = [], 0
-        for i, coding in enumerate(self.codings):
+        strata, hashes = np.zeros(0, np.uint32), np.zeros(batch.num_rows, np.uint64)
+        if self.strata:
+            strata, hashes = self.strata.of_rows(batch)
+        chosen = range(len(self.codings)) if self.only is None else sorted(self.only)
+        grid, lists = np.empty((len(chosen), batch.num_rows), np.int32), []
+        for out, i in zip(grid, chosen, strict=True):
+            coding, first = self.codings[i], self._firsts[i]
             # Hashes are of values, not of codes, so the order is the same at any support.
             salt = np.frombuffer(hashlib.sha256(coding.field.name.encode()).digest(), np.uint64)[0]
             gap = first + coding.size - 1 if coding.has_missing_item else -1
             if coding.read_as in cells.SCALES:
                 numbers = cells.numbers(batch.column(i), coding.read_as, coding.na_values)
-                coders.code_numbers(numbers, self._edges[i], first, gap, salt, grid[i], hashes)
+                coders.code_numbers(numbers, self._edges[i], first, gap, salt, out, hashes)
             elif coding.read_as == "list":
                 starts, words, is_missing, _ = read_baskets(batch.column(i), coding.na_values)
                 codes, keys = self._look_up(i, words.values, first, -1, salt)
                 lists.append(coders.code_lists(starts, words.indices, codes, keys, hashes))
-                grid[i] = np.where(is_missing, gap, -1)
+                out[:] = np.where(is_missing, gap, -1)
                 if coding.has_missing_item:
                     # Rows that hash alike must have the same codes, and an empty basket adds 0. A
                     # low bit tells the two apart, and leaves the order of other rows as it is.
@@ -90,15 +93,16 @@ class Encoder:
             else:
                 words = cells.words(batch.column(i))
                 codes, keys = self._look_up(i, words.values, first, gap, salt)
-                coders.code_words(words.indices, codes, keys, grid[i], hashes)
-            first += coding.size
+                coders.code_words(words.indices, codes, keys, out, hashes)
         lengths, codes = coders.assemble(grid, lists)
         return Piece(
             lengths.astype(code_type(int(lengths.max(initial=0)) + 1)),
-            codes.astype(code_type(first)),
+            codes.astype(code_type(self._firsts[-1])),
             labels.astype(np.uint16),
             hashes,
             read_marks(batch, self.roles),
+            strata,
+            np.zeros(0, np.int64) if weights is None else weights,
         )
 
     def _look_up(
@@ -114,6 +118,11 @@ class Encoder:
         blank = np.flatnonzero(cells.is_blank(values, self._no_items[column]))
         codes[blank], keys[blank] = gap, 0
         return codes, keys
+
+    @cached_property
+    def _firsts(self) -> list[int]:
+        """Each coding's first code, and then the number of codes."""
+        return [0, *accumulate(coding.size for coding in self.codings)]
 
     @cached_property
     def _no_items(self) -> list[tuple[str, ...]]:

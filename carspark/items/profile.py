@@ -1,90 +1,126 @@
 """The first pass: count each column's values, and the classes."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from carspark.arrays import Array
+from carspark.arrays import GOLDEN, Array
 from carspark.engines.engine import Spread
 from carspark.errors import InputError, brief
 from carspark.items.coders import hash_words
 from carspark.items.repeats import stamps_of
 from carspark.items.roles import ColumnRoles
 from carspark.items.tally import ColumnTally
+from carspark.items.weights import read_weights
 from carspark.limits import MAX_CELL_BYTES, MAX_CLASSES
 from carspark.meaning import cells
 from carspark.meaning.baskets import SEPARATORS, read_baskets
 from carspark.meaning.labels import NO_LABEL, NOT_A_NUMBER
+from carspark.tables.source import Field
 
 _MARKS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 
 
 class Profile:
-    """Counts over the rows that have a label.
+    """Counts over the rows that have a label, each as many times as its weight says.
 
     Only each tally's `repeats`, which is for a warning, relates a value to a label.
     """
 
-    def __init__(self, roles: ColumnRoles) -> None:
+    def __init__(self, roles: ColumnRoles, has_tallies: bool = True) -> None:
         self.labels: Counter[str] = Counter()
         self.uncompared: Counter[str] = Counter()  # labels that a comparison found to be words
         self.unlabelled = 0
         self.marked = 0
-        self.tallies = [
-            ColumnTally(roles.na_values[field.name], parses=kind == "text")
-            for field, kind in zip(roles.features, roles.kinds, strict=True)
-        ]
+        self.stored_rows = 0  # whatever their weights
+
+        def tallies(columns: Iterable[tuple[Field, str]]) -> list[ColumnTally]:
+            return [
+                ColumnTally(roles.na_values[field.name], parses=kind == "text")
+                for field, kind in (columns if has_tallies else ())
+            ]
+
+        self.tallies = tallies(zip(roles.features, roles.kinds, strict=True))
+        self.strata_tallies = tallies(roles.strata)
 
     def merge(self, other: "Profile") -> "Profile":
         self.labels += other.labels
         self.uncompared += other.uncompared
         self.unlabelled += other.unlabelled
         self.marked += other.marked
-        for mine, theirs in zip(self.tallies, other.tallies, strict=True):
-            mine.merge(theirs)
+        self.stored_rows += other.stored_rows
+        ours, theirs = ([*p.tallies, *p.strata_tallies] for p in (self, other))
+        for tally, addition in zip(ours, theirs, strict=True):
+            tally.merge(addition)
         return self
 
 
-def profile_table(batches: Spread[pa.RecordBatch], roles: ColumnRoles) -> Profile:
-    """Profile batches of `roles.fields`."""
-    return batches.map(partial(_profile, roles)).reduce(Profile.merge) or Profile(roles)
+def profile_table(
+    batches: Spread[pa.RecordBatch], roles: ColumnRoles, *, has_tallies: bool = True
+) -> Profile:
+    """Profile batches of `roles.fields`. Without tallies, it counts the labels alone."""
+    found = batches.map(partial(_profile, roles, has_tallies)).reduce(Profile.merge)
+    return found or Profile(roles)
 
 
 class Labelled(NamedTuple):
-    """The rows of a batch that have a label."""
+    """The rows of a batch that have a label, and a weight above 0."""
 
     batch: pa.RecordBatch
     labels: cells.Words  # under a comparison or an item, the names of its two classes
+    weights: Array | None  # int64[rows]
     uncompared: pa.Array  # the cells of the other rows that a comparison found to be words
+    unlabelled: int  # rows, by weight
 
 
 def labelled(batch: pa.RecordBatch, roles: ColumnRoles) -> Labelled:
-    """Read a batch's labels, and drop the rows that have none."""
-    column, na_values = batch.column(roles.label_position), roles.na_values[roles.label.name]
+    """Read a batch's labels and weights, and drop the rows that do not count."""
+    weights = None
+    if roles.weights:
+        weights = read_weights(batch.column(len(roles.fields) - 1), roles.weights.name)
+        if not weights.all():
+            batch, weights = batch.filter(pa.array(weights > 0)), weights[weights > 0]
+    (indices, values), has_label = _read_labels(batch, roles)
+    column, unlabelled = batch.column(roles.label_position), _total(~has_label, weights)
     uncompared = column[:0]
-    if roles.target:
-        indices, values = roles.target.classes_of(column, na_values), pa.array(roles.target.names)
-        has_label = indices < NO_LABEL
-        if len(words := np.flatnonzero(indices == NOT_A_NUMBER)):
-            uncompared = column.take(words)
-    else:
-        indices, values = cells.words(column)
-        is_blank = cells.is_blank(values, (*na_values, *roles.missing_labels))
-        has_label = np.append(~is_blank, False)[indices]
-    if not has_label.all():
+    if unlabelled:
+        if roles.target:
+            uncompared = column.take(np.flatnonzero(indices == NOT_A_NUMBER))
         batch, indices = batch.filter(pa.array(has_label)), indices[has_label]
-    return Labelled(batch, cells.Words(indices, values), uncompared)
+        weights = None if weights is None else weights[has_label]
+    return Labelled(batch, cells.Words(indices, values), weights, uncompared, unlabelled)
+
+
+def label_keys(roles: ColumnRoles, batch: pa.RecordBatch) -> Array:
+    """uint64[rows]: a hash of each row's label, or 0 if it has none."""
+    (indices, values), has_label = _read_labels(batch, roles)
+    return np.where(has_label, hash_words(values, GOLDEN).take(indices, mode="clip"), np.uint64(0))
+
+
+def _read_labels(batch: pa.RecordBatch, roles: ColumnRoles) -> tuple[cells.Words, Array]:
+    """Each row's label, and whether it has one."""
+    column, na_values = batch.column(roles.label_position), roles.na_values[roles.label.name]
+    if roles.target:
+        indices = roles.target.classes_of(column, na_values)
+        return cells.Words(indices, pa.array(roles.target.names)), indices < NO_LABEL
+    words = cells.words(column)
+    is_blank = cells.is_blank(words.values, (*na_values, *roles.missing_labels))
+    return words, np.append(~is_blank, False)[words.indices]
+
+
+def _total(flags: Array, weights: Array | None) -> int:
+    return int(np.count_nonzero(flags) if weights is None else weights[flags].sum())
 
 
 def read_marks(batch: pa.RecordBatch, roles: ColumnRoles) -> Array:
     """Which rows the holdout's column marks."""
     if roles.marks is None:
         return np.zeros(0, np.bool_)
-    indices, values = cells.words(batch.column(len(roles.fields) - 1))
+    indices, values = cells.words(batch.column(roles.fields.index(roles.marks)))
     marks = [*(_MARKS.get(value.strip().lower(), 2) for value in values.to_pylist()), False]
     found = np.array(marks, np.uint8)[indices]
     if found.max(initial=0) > 1:
@@ -95,26 +131,32 @@ def read_marks(batch: pa.RecordBatch, roles: ColumnRoles) -> Array:
     return found.astype(np.bool_)
 
 
-def _profile(roles: ColumnRoles, batches: Iterator[pa.RecordBatch]) -> Iterator[Profile]:
-    profile = Profile(roles)
+def _profile(
+    roles: ColumnRoles, has_tallies: bool, batches: Iterator[pa.RecordBatch]
+) -> Iterator[Profile]:
+    profile, fields = Profile(roles, has_tallies), roles.fields
+    columns = [*enumerate(roles.kinds), *((fields.index(f), kind) for f, kind in roles.strata)]
     for whole in batches:
-        batch, labels, uncompared = labelled(whole, roles)
-        profile.unlabelled += whole.num_rows - batch.num_rows
-        profile.marked += int(read_marks(batch, roles).sum())
-        profile.labels += _counted(labels)
+        batch, labels, weights, uncompared, unlabelled = labelled(whole, roles)
+        profile.unlabelled += unlabelled
+        profile.stored_rows += batch.num_rows
+        profile.marked += _total(read_marks(batch, roles), weights) if roles.marks else 0
+        profile.labels += _counted(labels, weights)
         if len(uncompared):
-            profile.uncompared += _counted(cells.words(uncompared))
+            profile.uncompared += _counted(cells.words(uncompared), None)
         if max(len(profile.labels), len(profile.uncompared)) > MAX_CLASSES:
             raise too_many_classes(roles, [*profile.labels, *profile.uncompared])
         stamps = stamps_of(hash_words(labels.values, np.uint64(0)))[labels.indices]
-        for i, (kind, tally) in enumerate(zip(roles.kinds, profile.tallies, strict=True)):
-            _add(tally, batch.column(i), roles.features[i].name, kind, stamps)
+        tallies = [*profile.tallies, *profile.strata_tallies]
+        for (at, kind), tally in zip(columns, tallies, strict=has_tallies):
+            _add(tally, batch.column(at), fields[at].name, kind, stamps, weights)
     yield profile
 
 
-def _counted(words: cells.Words) -> Counter[str]:
+def _counted(words: cells.Words, weights: Array | None) -> Counter[str]:
     """How many cells have each word. None is null."""
-    counts, found = np.bincount(words.indices, minlength=len(words.values)), Counter[str]()
+    counts = np.bincount(words.indices, weights, len(words.values)).astype(np.int64)
+    found = Counter[str]()
     for value, count in zip(words.values.to_pylist(), counts.tolist(), strict=True):
         if count:
             found[value] += count
@@ -141,17 +183,20 @@ def advice_on_classes(labels: list[str]) -> str:
     return "Choose a column of classes, or bin this one first."
 
 
-def _add(tally: ColumnTally, column: pa.Array, name: str, kind: str, stamps: Array) -> None:
+def _add(
+    tally: ColumnTally, column: pa.Array, name: str, kind: str, stamps: Array, weights: Array | None
+) -> None:
     """Count one batch of a column, whose rows' labels have these stamps."""
     if kind in cells.SCALES:
-        tally.add_numbers(cells.numbers(column, kind, tally.na_values), kind, stamps)
+        tally.add_numbers(cells.numbers(column, kind, tally.na_values), kind, stamps, weights)
     elif kind == "list":
         baskets = read_baskets(column, tally.na_values)
-        tally.add_words(_within_limit(baskets.items, name))
-        tally.missing += int(baskets.is_missing.sum())
+        each = None if weights is None else np.repeat(weights, np.diff(baskets.starts))
+        tally.add_words(_within_limit(baskets.items, name), weights=each)
+        tally.missing += _total(baskets.is_missing, weights)
         tally.separators.update(baskets.separators)
     else:
-        tally.missing += tally.add_words(_within_limit(cells.words(column), name), stamps)
+        tally.missing += tally.add_words(_within_limit(cells.words(column), name), stamps, weights)
 
 
 def _within_limit(words: cells.Words, name: str) -> cells.Words:

@@ -48,18 +48,22 @@ def hash_numbers(numbers: Array) -> Array:
     return hashes
 
 
-def repeats_of(numbers: Array, stamps: Array) -> Repeats:
+def repeats_of(numbers: Array, stamps: Array, weights: Array | None = None) -> Repeats:
     """The distinct ones of float64 numbers, whose rows' labels have these stamps."""
     encoded = pa.array(numbers).dictionary_encode()
     values = np.array(encoded.dictionary)
-    counts, stamps = count_values(encoded.indices.to_numpy(), stamps, len(values))
+    counts, stamps = count_values(encoded.indices.to_numpy(), stamps, len(values), weights)
     return Repeats(hash_numbers(values), values, counts, stamps)
 
 
-def count_values(indices: Array, stamps: Array, size: int) -> tuple[Array, Array]:
+def count_values(
+    indices: Array, stamps: Array, size: int, weights: Array | None = None
+) -> tuple[Array, Array]:
     """How often each index under `size` occurs, and the OR of its `stamps`, which may be empty."""
     counts, merged = np.zeros(size, np.int64), np.zeros(size, np.uint64)
     _count(indices, stamps, counts, merged)
+    if weights is not None:
+        counts = np.bincount(indices, weights, size).astype(np.int64)
     return counts, merged
 
 

@@ -13,7 +13,7 @@ from carspark.tables.source import Field
 
 
 class ColumnRoles(NamedTuple):
-    """The label, the holdout's column, and the features, which give the items."""
+    """The label, the columns of the holdout and the design, and the features, which give items."""
 
     label: Field
     marks: Field | None  # the holdout's column
@@ -25,12 +25,17 @@ class ColumnRoles(NamedTuple):
     target: Target | None  # unless the label's values are the classes
     warnings: list[str]
     missing_labels: tuple[str, ...] = ()  # beyond `na_values`
+    strata: tuple[tuple[Field, str], ...] = ()  # each with its kind; they may be features too
+    group: Field | None = None
+    weights: Field | None = None
 
     @property
     def fields(self) -> list[Field]:
-        """What batches hold: the features, the label if it is none of them, and any marks."""
+        """What batches hold: the features, the label if it is none of them, and then the rest."""
         label = [] if self.label_position < len(self.features) else [self.label]
-        return [*self.features, *label, *([self.marks] if self.marks else [])]
+        strata = [field for field, _ in self.strata if field.name in self.unused]
+        others = [field for field in (self.marks, self.group, self.weights) if field]
+        return [*self.features, *label, *strata, *others]
 
     @property
     def label_position(self) -> int:
@@ -54,32 +59,38 @@ def assign_roles(fields: Sequence[Field], options: MineOptions) -> ColumnRoles:
 
     baskets = named("baskets")
     label, target = _find_label(fields, options, baskets)
-    marks = None
-    if options.holdout_column is not None:
-        marks = find_one(fields, options.holdout_column, "holdout_column")
-        if marks == label:
-            raise InputError(f"holdout_column and label are both {label.name!r}. Choose another.")
-
+    marks, group, weights = (
+        None if (name := getattr(options, option)) is None else find_one(fields, name, option)
+        for option in ("holdout_column", "group", "weights")
+    )
+    strata = list(dict.fromkeys(find_one(fields, name, "strata") for name in options.strata))
+    _require_one_role_each(
+        [("holdout_column", marks), ("label", label), ("group", group), ("weights", weights)]
+        + [("strata", field) for field in strata],
+        baskets,
+    )
     chosen = None if options.columns is None else named("columns")
     excluded, categorical = named("exclude"), named("categorical")
     na_values, warnings = _na_values(fields, options)
     cuts = _cuts(fields, options, label)
-    roles = ColumnRoles(label, marks, [], [], {}, na_values, cuts, target, warnings)
+
+    def kind_of(field: Field) -> str:
+        kind = "list" if field.name in baskets else str(cells.kind_of(field.type))
+        is_kept_whole = field.name in categorical and kind not in ("list", "boolean")
+        return "categorical" if is_kept_whole else kind
+
+    design = tuple((field, kind_of(field)) for field in strata), group, weights
+    roles = ColumnRoles(label, marks, [], [], {}, na_values, cuts, target, warnings, (), *design)
     for field in fields:
-        kind = cells.kind_of(field.type)
-        if field == marks or (field == label and roles.outcome_item is None):
+        if field in (marks, group, weights) or (field == label and roles.outcome_item is None):
             continue
         if field.name in excluded or (chosen is not None and field.name not in chosen):
             roles.unused[field.name] = "as asked"
-        elif kind is None:
+        elif cells.kind_of(field.type) is None:
             roles.unused[field.name] = f"its type, {str(field.type)[:200]}, gives no items"
         else:
-            if field.name in baskets:
-                kind = "list"
-            elif field.name in categorical and kind not in ("list", "boolean"):
-                kind = "categorical"
             roles.features.append(field)
-            roles.kinds.append(kind)
+            roles.kinds.append(kind_of(field))
     if not roles.features:
         is_alone = len(fields) == 1 and roles.outcome_item is None
         hint = " If its cells list items, name it in baskets, and one of the items as target."
@@ -94,6 +105,19 @@ def assign_roles(fields: Sequence[Field], options: MineOptions) -> ColumnRoles:
             "given as a sparse matrix, or as one column of arrays."
         )
     return roles
+
+
+def _require_one_role_each(roles: list[tuple[str, Field | None]], baskets: set[str]) -> None:
+    taken: dict[Field, str] = {}
+    for option, field in roles:
+        if field is None:
+            continue
+        if field.name in baskets and option != "label":
+            taken[field] = "baskets"
+        if taken.setdefault(field, option) != option:
+            raise InputError(
+                f"{taken[field]} and {option} are both {field.name!r}. Choose another."
+            )
 
 
 def _find_label(

@@ -56,8 +56,13 @@ class ColumnTally:
         self._runs: list[WordCounts] = []
         self._size = 0
 
-    def add_numbers(self, numbers: Array, scale: str, stamps: Array) -> None:
+    def add_numbers(
+        self, numbers: Array, scale: str, stamps: Array, weights: Array | None = None
+    ) -> None:
         """Count float64 numbers, where NaN is missing. `stamps` are those of the rows' labels."""
+        if weights is not None:
+            self._add_weighted(numbers, scale, stamps, weights)
+            return
         if (is_missing := np.isnan(numbers)).any():
             numbers, stamps = numbers[~is_missing], stamps[~is_missing]
         self.missing += len(is_missing) - len(numbers)
@@ -68,6 +73,14 @@ class ColumnTally:
             self._add_whole_numbers(numbers, stamps)
         else:
             self.sketch.add(numbers)
+
+    def _add_weighted(self, numbers: Array, scale: str, stamps: Array, weights: Array) -> None:
+        is_present = ~np.isnan(numbers)
+        repeats = repeats_of(numbers[is_present], stamps[is_present], weights[is_present])
+        self.missing += int(weights[~is_present].sum())
+        self.forms[cells.SCALES.index(scale)] += repeats.counts.sum()
+        self.sketch.add(repeats.numbers, repeats.counts)
+        self.repeats.add(repeats)
 
     def _add_whole_numbers(self, numbers: Array, stamps: Array) -> None:
         """Count numbers that may be ids, and sample them, in the quickest way that suits them."""
@@ -91,16 +104,18 @@ class ColumnTally:
             sampled = np.flatnonzero(hash_numbers(numbers) <= self.repeats.ceiling)
             self.repeats.add(repeats_of(numbers[sampled], stamps[sampled]))
 
-    def add_words(self, words: cells.Words, stamps: Array = _NO_STAMPS) -> int:
+    def add_words(
+        self, words: cells.Words, stamps: Array = _NO_STAMPS, weights: Array | None = None
+    ) -> int:
         """Count the words. Returns how many cells were missing."""
-        counts, stamps = count_values(words.indices, stamps, len(words.values) + 1)
+        counts, stamps = count_values(words.indices, stamps, len(words.values) + 1, weights)
         is_kept = (counts[:-1] > 0) & ~cells.is_blank(words.values, self.na_values)
         run = WordCounts(words.values, counts[:-1], stamps[:-1]).where(is_kept)
         self._runs.append(run)
         self._size += len(run.counts)
         if self._size > 2 * KEPT_VALUES or len(self._runs) > 64:
             self._compact()
-        return len(words.indices) - int(run.counts.sum())
+        return int(counts.sum() - run.counts.sum())
 
     def merge(self, other: "ColumnTally") -> None:
         self.missing += other.missing

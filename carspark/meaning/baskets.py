@@ -59,6 +59,24 @@ def read_baskets(column: pa.Array, na_values: Sequence[str]) -> Baskets:
     return Baskets(*split(text), is_missing, "".join(s for s in SEPARATORS if s.encode() in data))
 
 
+def gathered(column: pa.Array, starts: Array, na_values: Sequence[str]) -> pa.ListArray:
+    """One array for each run of rows, starts[i] up to starts[i + 1], with all their items."""
+    if cells.kind_of(column.type) == "text":
+        firsts, (indices, values), *_ = read_baskets(column, na_values)
+        items = values.take(pa.array(indices, mask=indices == len(values)))
+    elif cells.kind_of(column.type) == "list":
+        firsts, items = cells.elements(column)[0], pc.list_flatten(column)
+    else:
+        firsts, items = np.arange(len(column) + 1), column
+    items = items.dictionary_decode() if hasattr(items, "dictionary") else items
+    return pa.ListArray.from_arrays(firsts[starts].astype(np.int32), items)
+
+
+def gathered_type(type: pa.DataType) -> pa.DataType:
+    """The type of what `gathered` makes of a column."""
+    return pa.list_(pa.string() if cells.kind_of(type) == "text" else cells.plain(type))
+
+
 def split(text: pa.StringArray) -> tuple[Array, cells.Words]:
     """Where each cell's items start, int64[cells + 1], and all the items. No cell is null."""
     data = cells.text_bytes(text)

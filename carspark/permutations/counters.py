@@ -17,17 +17,19 @@ from carspark.compiled.lanes import LANES
 from carspark.engines.cancel import checkpoint
 from carspark.patterns.tidlists import Tidlists, new_path
 from carspark.patterns.tree import Tree
+from carspark.permutations import counted
 from carspark.permutations.adder import Adder, add_counter, block_width, new_adder, planes_for
 from carspark.permutations.diffsets import Branch
 from carspark.permutations.plan import PermutationPlan, Run, branch_of
 from carspark.permutations.scoring import new_scores, new_scratch, pooled_counts
+from carspark.permutations.stratified import score_stratified
 from carspark.permutations.sweep import PLANES, Room, Sweep, sweep
 
 COUNTER_BYTES = 32 << 20  # in one task, of counters or else of nodes
 
-#: One group's shuffled labels, as (block, class, adder), block by block. Blocks are
-#: `block_width(rows)` words long, and classes are numbered as in the plan's totals.
-Labels = Iterator[tuple[int, int, Adder]]
+#: One group's shuffled labels, as (block, class, labels), block by block. Blocks are
+#: `block_width(rows)` words long, or as counted.py says. Classes are numbered as in the plan.
+Labels = Iterator[tuple[int, int, Adder | counted.Counts]]
 
 _NO_ROWS = Tidlists(0, np.zeros(1, np.int64), np.zeros(0, np.uint64), np.zeros(0, np.uint32), 0)
 
@@ -75,22 +77,27 @@ def new_counters(plan: PermutationPlan, run: Run) -> Array:
 
 def add_shard(
     plan: PermutationPlan,
-    run: Run,
+    sums: list[tuple[Run, Array]],
     tidlists: Tidlists,
     numbers: Array,
     labels: Labels,
-    counters: Array,
 ) -> None:
-    """Add a shard's rows, under one group's labels, to `counters`.
+    """Add a shard's rows, under one group's labels, to the counters of each of some runs.
 
     `numbers`, int32[items], gives the shard's own number for each of the tree's items.
     """
-    branch = branch_of(plan, run)
-    tree = Tree(numbers[branch.tree.items].astype(np.int32), branch.tree.depths)
-    sweeper = Sweeper(plan, branch._replace(tree=tree), counters, lanes=0)
+    sweepers = []
+    for run, counters in sums:
+        branch = branch_of(plan, run)
+        tree = Tree(numbers[branch.tree.items].astype(np.int32), branch.tree.depths)
+        sweepers.append(Sweeper(plan, branch._replace(tree=tree), counters, lanes=0))
     width = block_width(tidlists.n_rows)
-    for block, label, adder in labels:
-        sweeper.add_block(tidlists, block * width, label, adder)
+    for block, label, drawn in labels:
+        for sweeper in sweepers:
+            if isinstance(drawn, counted.Counts):
+                sweeper.add_counts(tidlists, block * counted.BLOCK_WORDS, label, drawn)
+            else:
+                sweeper.add_block(tidlists, block * width, label, drawn)
 
 
 def add_counters(plan: PermutationPlan, run: Run, a: Array, b: Array) -> Array:
@@ -155,6 +162,15 @@ class Sweeper:
             stop = min(first + self._plan.width, end)
             self.sweep(tidlists, adder, label, (start, first, stop), is_last and stop == end)
 
+    def add_counts(
+        self, tidlists: Tidlists, start: int, label: int, counts: counted.Counts
+    ) -> None:
+        """Add the block of counted rows that starts at word `start`."""
+        checkpoint()
+        path = new_path(self._branch.tree.depth + 1, counted.BLOCK_WORDS)
+        rows, counters = np.empty(64 * counted.BLOCK_WORDS + 64, np.uint32), self._room.counters
+        counted.add_counts(tidlists, self._branch, start, counts, path, rows, counters[label])
+
     def sweep(
         self,
         tidlists: Tidlists,
@@ -165,8 +181,12 @@ class Sweeper:
     ) -> None:
         checkpoint()
         plan = self._plan
-        part = Sweep(*words, scores, label, plan.classes, plan.n_rows, int(plan.totals[label]))
+        is_fisher, total = plan.nulls is None, int(plan.totals[label])
+        part = Sweep(*words, scores and is_fisher, label, plan.classes, plan.n_rows, total)
         sweep(tidlists, self._branch, plan.buffers, adder, part, self._room, self._scores)
+        if scores and plan.nulls:
+            offset = int(plan.order[label]) if plan.classes > 1 else 0
+            score_stratified(self._branch, plan.nulls, offset, part, self._room, self._scores)
 
     def answer(self, group: int) -> Answer:
         pooled = pooled_counts(self._scores, self._plan.buffers)

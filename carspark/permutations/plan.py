@@ -12,6 +12,7 @@ from carspark.patterns.tree import Tree
 from carspark.permutations.adder import block_width, planes_for
 from carspark.permutations.diffsets import Branch
 from carspark.statistic.buffers import Buffers, build_buffers
+from carspark.statistic.stratified import Nulls
 
 #: The nodes from `start` up to `stop`, in the tree's order.
 Run = tuple[int, int]
@@ -32,6 +33,10 @@ class PermutationPlan(NamedTuple):
     buffers: Buffers
     points: Array  # float64, rising: where to pool the p-values; empty if they are not pooled
     width: int  # the words of the tidlists that one sweep takes
+    #: If each test has a distribution of its own: those, by tested node and then by class. `tests`
+    #: then numbers the tested nodes, and `buffers` is empty.
+    nulls: Nulls | None
+    order: Array  # the table's number for each of the classes here
     ceiling: float = 1.0  # a larger minimum is given as this
 
     @property
@@ -45,12 +50,20 @@ class PermutationPlan(NamedTuple):
 
 
 def make_plan(
-    tree: Tree, coverage: Array, tested: Array, totals: Array, points: Array
+    tree: Tree,
+    coverage: Array,
+    tested: Array,
+    totals: Array,
+    points: Array,
+    nulls: Nulls | None = None,
 ) -> PermutationPlan:
     """Plan to test the nodes `tested`, and to pool their p-values at the rising `points`."""
-    n_rows, totals = int(totals.sum()), np.sort(totals)
+    n_rows, order, totals = int(totals.sum()), from_rare_up(totals), np.sort(totals)
     tests, rarest, ends = np.full((3, tree.size), -1, np.int32)
-    coverages, tests[tested] = _distinct(coverage[tested])
+    if nulls:
+        coverages, tests[tested] = coverage[:0], np.arange(len(tested))
+    else:
+        coverages, tests[tested] = _distinct(coverage[tested])
     added, path = np.empty(tree.size, np.int64), np.empty(tree.depth + 1, np.int64)
     _survey(tree.depths, coverage, n_rows, tests, path, (added, rarest, ends))
     buffers = build_buffers(n_rows, totals[: _counted_classes(totals)], coverages)
@@ -59,8 +72,13 @@ def make_plan(
     if added.sum(dtype=float) * _CACHED_WORDS * 64 >= 48 * n_rows * tree.size:
         width = math.ceil(width / math.ceil(width / _CACHED_WORDS))
     return PermutationPlan(
-        tree, coverage, added, tests, rarest, ends, totals, buffers, points, width
+        tree, coverage, added, tests, rarest, ends, totals, buffers, points, width, nulls, order
     )
+
+
+def from_rare_up(totals: Array) -> Array:
+    """The classes in the order in which they are shuffled. Of two, only the first is counted."""
+    return np.argsort(totals, kind="stable")
 
 
 def branch_of(plan: PermutationPlan, run: Run, keeps_counters: bool = True) -> Branch:

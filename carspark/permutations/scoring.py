@@ -86,26 +86,26 @@ def score_rule(
         low, size = fill_buffer(n, k, m, DEPTH, scratch.buffer[0], scratch.buffer[1])
         p, start = scratch.buffer[1, :size], 0
 
-    first, last = _group_by_count(counter, lanes, scratch)
+    first, last = group_by_count(counter, lanes, scratch)
     lowered_ceiling = False
     for i in range(first, last):
         x = scratch.values[i]
         is_buffered = 0 <= x - low < len(p)
         value = p[x - low] if is_buffered else math.exp(log_p(n, k, m, x))
         if value < ceiling:
-            lowered_ceiling |= _lower(scores.minima, scratch.masks[i], value, ceiling)
+            lowered_ceiling |= lower(scores.minima, scratch.masks[i], value, ceiling)
         if pools:
             times = count_lanes(load(scratch.masks, i))
             if is_static and is_buffered:
                 scores.seen[start + x - low] += times
             else:
-                scores.pooled[_first_at_or_above(scores.points, value * (1 - TIE))] += times
+                pool(scores, value, times)
     if lowered_ceiling:
-        scores.ceiling[0] = _largest(scores.minima, ceiling)
+        scores.ceiling[0] = largest(scores.minima, ceiling)
 
 
 @inline
-def _group_by_count(counter: Array, lanes: Lanes, scratch: Scratch) -> tuple[int, int]:
+def group_by_count(counter: Array, lanes: Lanes, scratch: Scratch) -> tuple[int, int]:
     """Group lanes by their count, one bit at a time. Returns a range of masks and values."""
     masks, values = scratch.masks, scratch.values
     first, last = 0, 1
@@ -126,7 +126,7 @@ def _group_by_count(counter: Array, lanes: Lanes, scratch: Scratch) -> tuple[int
 
 
 @inline
-def _lower(minima: Array, mask: Array, value: float, ceiling: float) -> bool:
+def lower(minima: Array, mask: Array, value: float, ceiling: float) -> bool:
     """Lower to `value` the minima of the lanes in mask, uint64[8]. Was any at the ceiling?"""
     words, was_at_ceiling = 0, False
     for i in range(8):
@@ -142,20 +142,22 @@ def _lower(minima: Array, mask: Array, value: float, ceiling: float) -> bool:
 
 
 @inline
-def _largest(values: Array, limit: float) -> float:
+def largest(values: Array, limit: float) -> float:
     """The largest of `values`, none of which is over `limit`."""
-    largest = 0.0
+    found = 0.0
     for i in range(len(values)):
         if values[i] == limit:
             return limit
-        largest = values[i] if values[i] > largest else largest
-    return largest
+        found = values[i] if values[i] > found else found
+    return found
 
 
 @inline
-def _first_at_or_above(points: Array, value: float) -> int:
+def pool(scores: Scores, value: float, times: int) -> None:
+    """Count a p-value at the first point that is at or above it."""
+    points, value = scores.points, value * (1 - TIE)
     low, high = 0, len(points)
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if points[middle] < value else (low, middle)
-    return low
+    scores.pooled[low] += times

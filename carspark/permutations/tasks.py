@@ -10,7 +10,7 @@ import numpy as np
 from carspark.compiled.lanes import LANES
 from carspark.engines.engine import Engine, Shared
 from carspark.patterns.tidlists import Tidlists, cut
-from carspark.permutations.adder import block_width
+from carspark.permutations.adder import Adder, block_width
 from carspark.permutations.counters import (
     Answer,
     Labels,
@@ -58,7 +58,7 @@ def permute(
 
 def _keeps_counters(plan: PermutationPlan) -> bool:
     """Whether the rows take several sweeps. If one takes all, it scores each node as it goes."""
-    return plan.width * 64 < plan.n_rows
+    return plan.width * 64 < plan.n_rows or plan.nulls is not None
 
 
 def _even_runs(plan: PermutationPlan, groups: int, workers: int) -> list[Run]:
@@ -96,5 +96,6 @@ class _Task:
             if start == 0 and label == 0:
                 tidlists = self.pieces[piece].value
             is_last = (block + 1) * width * 64 >= plan.n_rows
+            assert isinstance(adder, Adder)  # counted rows are always kept in shards
             sweeper.add_block(tidlists, start, label, adder, is_last)
         return sweeper.answer(group)

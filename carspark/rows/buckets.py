@@ -1,7 +1,8 @@
 """Sends each encoded row to the bucket that its hash names. A bucket becomes a shard.
 
 Buckets are ranges of hashes, so one after another they are in the canonical order. And a task that
-is repeated gives each bucket the same rows, in whatever order it reads them.
+is repeated gives each bucket the same rows, in whatever order it reads them. The rows of a small
+stratum go by its hash instead, so that few strata lie in several shards.
 """
 
 import operator
@@ -11,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.arrays import GOLDEN, Array, mixed
 from carspark.compiled.kernel import kernel
+from carspark.design.layout import NO_WEIGHTS
 from carspark.engines.engine import Spread
 from carspark.errors import InputError
 from carspark.items.encode import Piece
@@ -31,8 +33,10 @@ class Bucket(NamedTuple):
     table_checksum: int  # of all the rows that the blocks were dealt from
 
 
-def into_buckets(pieces: Spread[Piece], count: int) -> Spread[Bucket]:
-    return pieces.map(partial(_dealt, count)).regroup(count, operator.iadd).map(_buckets)
+def into_buckets(pieces: Spread[Piece], count: int, first_small: int = 0) -> Spread[Bucket]:
+    """Strata, if there are any, are small from the number `first_small` on."""
+    dealt = pieces.map(partial(_dealt, count, first_small))
+    return dealt.regroup(count, operator.iadd).map(_buckets)
 
 
 def require_one_table(table_checksums: Iterable[int], checksum: int) -> None:
@@ -55,7 +59,9 @@ def _buckets(pairs: Iterator[tuple[int, list[tuple[Block, int]]]]) -> Iterator[B
         yield bucket
 
 
-def _dealt(count: int, pieces: Iterator[Piece]) -> Iterator[tuple[int, list[tuple[Block, int]]]]:
+def _dealt(
+    count: int, first_small: int, pieces: Iterator[Piece]
+) -> Iterator[tuple[int, list[tuple[Block, int]]]]:
     """For each chunk of rows, a block for every bucket, with the chunk's checksum."""
     waiting: list[Block] = []
     rows = size = 0
@@ -63,10 +69,10 @@ def _dealt(count: int, pieces: Iterator[Piece]) -> Iterator[tuple[int, list[tupl
         waiting.append(Block.of(piece))
         rows, size = rows + len(piece.labels), size + sum(part.nbytes for part in piece)
         if rows >= count * BLOCK_ROWS or size >= CHUNK_BYTES:
-            yield from _deal(joined(emptied(waiting)), count)
+            yield from _deal(joined(emptied(waiting)), count, first_small)
             rows = size = 0
     if waiting:
-        yield from _deal(joined(emptied(waiting)), count)
+        yield from _deal(joined(emptied(waiting)), count, first_small)
 
 
 def emptied(blocks: list[Block]) -> Iterator[Block]:
@@ -75,29 +81,36 @@ def emptied(blocks: list[Block]) -> Iterator[Block]:
         yield blocks.pop()
 
 
-def _deal(chunk: Block, count: int) -> Iterator[tuple[int, list[tuple[Block, int]]]]:
+def _deal(
+    chunk: Block, count: int, first_small: int
+) -> Iterator[tuple[int, list[tuple[Block, int]]]]:
     piece, repeats, checksum = chunk.piece, chunk.repeats, chunk.checksum
     numbers, sizes = np.empty(len(repeats), np.int32), np.zeros((2, count + 1), np.int64)
     rows, recent = transactions_of(piece), np.full(_RECENT_ROWS, -1, np.int32)
-    _assign(rows, piece.hashes, piece.marks, recent, repeats, numbers, sizes[:, 1:])
+    routes = piece.hashes
+    if len(piece.strata):
+        routes = np.where(piece.strata < first_small, routes, mixed(piece.strata * GOLDEN))
+    _assign(rows, (piece.hashes, routes), piece.marks, recent, repeats, numbers, sizes[:, 1:])
     starts = np.cumsum(sizes, axis=1)
     order, codes = np.empty(starts[0, -1], np.uint32), np.empty(starts[1, -1], piece.codes.dtype)
     _scatter(rows, numbers, starts.copy(), order, codes)
     lengths, labels, hashes, repeats = (
         column.take(order) for column in (piece.lengths, piece.labels, piece.hashes, repeats)
     )
-    marks = piece.marks.take(order) if len(piece.marks) else piece.marks
-    del chunk, piece, rows
+    marks, strata = (own.take(order) if len(own) else own for own in (piece.marks, piece.strata))
+    del chunk, piece, rows, routes
     for number in range(count):
         at, own = slice(*starts[0, number : number + 2]), slice(*starts[1, number : number + 2])
-        part = Piece(lengths[at], codes[own], labels[at], hashes[at], marks[at])
+        part = Piece(
+            lengths[at], codes[own], labels[at], hashes[at], marks[at], strata[at], NO_WEIGHTS
+        )
         yield number, [(Block(part, repeats[at]), checksum)]
 
 
 @kernel
 def _assign(
     rows: Transactions,
-    hashes: Array,
+    keys: tuple[Array, Array],
     marks: Array,
     recent: Array,
     repeats: Array,
@@ -106,19 +119,21 @@ def _assign(
 ) -> None:
     """Give each row its bucket in numbers, int32[rows], or -1 if it joins an earlier copy.
 
-    recent, int32[a power of 2], holds a row for each end of a hash, so a common row travels as
-    few. sizes, int64[2, buckets], gets each bucket's rows and codes.
+    keys is the rows' hashes, and the hashes that name their buckets. recent, int32[a power of 2],
+    holds a row for each end of a hash, so a common row travels as few. sizes, int64[2, buckets],
+    gets each bucket's rows and codes.
     """
+    hashes, routes = keys
     count, mask = np.uint64(sizes.shape[1]), np.uint64(len(recent) - 1)
     for row in range(len(hashes)):
         slot = (hashes[row] + np.uint64(rows.labels[row])) & mask
         other = recent[slot]
         is_copy = other >= 0 and hashes[other] == hashes[row]
         if is_copy and (len(marks) == 0 or marks[other] == marks[row]):
-            repeats[other] += 1
+            repeats[other] += repeats[row]
             numbers[row] = -1
         else:
-            number = (hashes[row] >> np.uint64(32)) * count >> np.uint64(32)
+            number = (routes[row] >> np.uint64(32)) * count >> np.uint64(32)
             recent[slot], numbers[row] = row, number
             sizes[0, number] += 1
             sizes[1, number] += rows.starts[row + 1] - rows.starts[row]

@@ -8,7 +8,8 @@ import numpy as np
 
 from carspark.arrays import Array, mixed
 from carspark.compiled.kernel import kernel
-from carspark.design.split import RandomSplit
+from carspark.design.layout import NO_WEIGHTS
+from carspark.design.split import CoinSplit, RandomSplit
 from carspark.items.encode import Piece
 from carspark.items.transactions import Transactions
 
@@ -17,10 +18,12 @@ class Block(NamedTuple):
     """Encoded rows, each of which stands for some copies of itself."""
 
     piece: Piece
-    repeats: Array  # uint32[rows]
+    repeats: Array  # uint32[rows], or int64 in a table with weights
 
     @classmethod
     def of(cls, piece: Piece) -> "Block":
+        if len(piece.weights):
+            return cls(piece._replace(weights=NO_WEIGHTS), piece.weights)
         return cls(piece, np.ones(len(piece.labels), np.uint32))
 
     @property
@@ -45,7 +48,8 @@ class SortedRows(NamedTuple):
     transactions: Transactions  # with each coding's codes after those of the one before
     hashes: Array  # uint64[rows]
     marks: Array  # bool[rows] if there is a holdout column, else empty
-    repeats: Array  # uint32[rows]
+    strata: Array  # uint32[rows] if there are strata, else empty
+    repeats: Array  # as in `Block`
     order: Array  # uint32[rows]
 
     def totals(self, n_classes: int, repeats: Array | None = None) -> Array:
@@ -79,14 +83,16 @@ class SortedRows(NamedTuple):
         ends = ends[np.append(rising[1:] != rising[:-1], True)]
         return Copies(_pairs(np.diff(ends, prepend=0)), _pairs(sizes))
 
-    def held_out(self, split: RandomSplit | None, first_ranks: Array) -> Array:
-        """uint32[rows]: how many copies of each row a holdout keeps for evaluation.
+    def held_out(self, split: RandomSplit | CoinSplit | None, first_ranks: Array) -> Array:
+        """How many copies of each row a holdout keeps for evaluation.
 
         With no `split`, the marks decide. `first_ranks` counts each class's rows before these.
         """
         if split is None:
             marked: Array = self.repeats * self.marks
             return marked
+        if isinstance(split, CoinSplit):
+            return self._held_by_coins(split)
         held, labels = np.empty_like(self.repeats), self.transactions.labels[self.order]
         edges = np.searchsorted(labels, np.arange(len(first_ranks) + 1, dtype=labels.dtype))
         for label, (start, stop) in enumerate(pairwise(edges)):
@@ -95,6 +101,24 @@ class SortedRows(NamedTuple):
                 ranks = np.cumsum(np.append(first_ranks[label], self.repeats[rows]), dtype=np.int64)
                 held[rows] = np.diff(split.held_before(label, ranks))
         return held
+
+    def _held_by_coins(self, split: CoinSplit) -> Array:
+        starts, sizes = self.runs(self.repeats)
+        firsts, repeats = self.order[starts], self.repeats[self.order].astype(np.int64)
+        keys = mixed(self.hashes[firsts] + self.transactions.labels[firsts] + np.uint64(1))
+        of_runs = split.held(keys, sizes, self.strata[firsts] if len(self.strata) else self.strata)
+        # A run's first copies are the ones held out, however they are spread over its rows.
+        before, lengths = np.cumsum(repeats) - repeats, np.diff(starts, append=len(repeats))
+        held = np.empty_like(self.repeats)
+        held[self.order] = (np.repeat(before[starts] + of_runs, lengths) - before).clip(0, repeats)
+        return held
+
+    def merged(self, repeats: Array) -> tuple[Array, Array]:
+        """The canonical order with one of each run of copies, and int64[rows]: their weights."""
+        starts, sizes = self.runs(repeats)
+        order, weights = self.order[starts[sizes > 0]], np.zeros(len(repeats), np.int64)
+        weights[order] = sizes[sizes > 0]
+        return order, weights
 
     def code_counts(self, repeats: Array, n_codes: int, n_classes: int = 1) -> Array:
         """int64[codes, classes]: the rows that hold each code. With one class, of all classes."""
@@ -121,11 +145,13 @@ def transactions_of(piece: Piece) -> Transactions:
 def sort_rows(block: Block, n_classes: int) -> SortedRows:
     piece = block.piece
     order = _canonical_order(piece.hashes, piece.labels, n_classes)
-    return SortedRows(transactions_of(piece), piece.hashes, piece.marks, block.repeats, order)
+    rows = transactions_of(piece)
+    return SortedRows(rows, piece.hashes, piece.marks, piece.strata, block.repeats, order)
 
 
 def checksum_of(hashes: Array, labels: Array, repeats: Array) -> int:
-    return int((mixed(hashes + labels + np.uint64(1)) * repeats).sum())
+    times = repeats.view(np.uint64) if repeats.dtype == np.int64 else repeats
+    return int((mixed(hashes + labels + np.uint64(1)) * times).sum())
 
 
 def _pairs(sizes: Array) -> int:
@@ -153,7 +179,7 @@ def _canonical_order(hashes: Array, labels: Array, classes: int) -> Array:
 
 @kernel
 def _count_codes(rows: Transactions, repeats: Array, out: Array) -> None:
-    """Add each row's repeats, uint32[rows], to its codes in out, int64[codes, classes or 1]."""
+    """Add each row's repeats to its codes in out, int64[codes, classes or 1]."""
     for row in range(len(repeats)):
         label, times = rows.labels[row] if out.shape[1] > 1 else 0, repeats[row]
         for at in range(rows.starts[row], rows.starts[row + 1]):

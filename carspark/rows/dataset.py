@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 from carspark.arrays import Array
-from carspark.design.free import FreeDesign
+from carspark.design.choice import CellTotals, Design
 from carspark.items.coding import Coding
 from carspark.meaning.conditions import Item
 from carspark.patterns.miner import Patterns
@@ -34,6 +34,10 @@ class Rows(Protocol):
         """int64[shards]: the rows of each shard, by its number."""
 
     @property
+    def cells(self) -> CellTotals | None:
+        """The classes of each stratum in each shard, if the rows have strata or weights."""
+
+    @property
     def sample(self) -> OneShard:
         """A bounded number of the rows, on the driver. Of a small table, all of them."""
 
@@ -51,7 +55,7 @@ class Rows(Protocol):
     def permute(
         self,
         plan: PermutationPlan,
-        design: FreeDesign,
+        design: Design,
         permutations: int,
         advance: Callable[[float], None],
     ) -> Null:

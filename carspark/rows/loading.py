@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.design.split import RandomSplit
+from carspark.design.layout import TINY_STRATUM
+from carspark.design.split import CoinSplit, RandomSplit
 from carspark.engines.engine import Engine, Spread
-from carspark.errors import InputError
+from carspark.errors import InputError, table_changed
 from carspark.items.coding import Coding
-from carspark.items.encode import Piece, row_bytes, table_changed
+from carspark.items.encode import Piece, row_bytes
 from carspark.items.refit import refit
+from carspark.items.strata import Strata
 from carspark.limits import MAX_SHARD_ROWS
 from carspark.memory import require_memory
 from carspark.options import MineOptions
@@ -20,13 +22,17 @@ from carspark.rows.buckets import into_buckets, require_one_table
 from carspark.rows.canonical import Block, Copies, joined, sort_rows
 from carspark.rows.dataset import Dataset, Rows
 from carspark.rows.one_shard import OneShard
-from carspark.rows.shard import arrange, totals_of
+from carspark.rows.shard import arrange
 
 #: In cells, of which each row adds ROW_CELLS of its own: the most for one shard alone, and for
 #: one of many. The first keeps the driver under 1 GB, and the second a task.
 LONE_CELLS, SHARD_CELLS, ROW_CELLS = 120_000_000, 64_000_000, 8
 #: The mean size of what one task sends to the driver, when a shard comes in parts.
 PART_BYTES = 8 << 20
+#: Weights are spelt out as copies while those are few, or the mean weight is small: a counted row
+#: costs about as much to shuffle as so many copies.
+FEW_COPIES, SMALL_WEIGHT = 200_000, 32
+_RANKED_ROWS = 1 << 24  # of counted rows, past which a holdout's split goes by coins
 
 
 @dataclass(frozen=True)
@@ -37,10 +43,27 @@ class Loading:
     codings: list[Coding]
     support: int  # in rows of the part that is mined
     options: MineOptions
+    stored_rows: int  # whatever their weights
+    strata: Strata | None = None
 
     @property
     def n_rows(self) -> int:
         return int(self.totals.sum())
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether shards hold each distinct row once, with a weight."""
+        return self.n_rows > max(FEW_COPIES, SMALL_WEIGHT * self.stored_rows)
+
+    @property
+    def held_rows(self) -> int:
+        """The rows that all shards hold, at most."""
+        return self.stored_rows if self.is_counted else self.n_rows
+
+    @property
+    def first_small_stratum(self) -> int:
+        """From this number on, a stratum lies in one shard."""
+        return self.strata.count_from(self.n_rows / self.n_shards / 16) if self.strata else 0
 
     @property
     def width(self) -> float:
@@ -50,13 +73,16 @@ class Loading:
     @property
     def n_bytes(self) -> int:
         """About what the encoded rows take."""
-        return self.n_rows * row_bytes(self.codings)
+        return self.held_rows * (row_bytes(self.codings) + 4 * bool(self.strata))
 
     @property
     def shard_rows(self) -> int:
         if isinstance(self.options.shard_rows, int):
             return min(self.options.shard_rows, MAX_SHARD_ROWS)
         width = ROW_CELLS + self.width
+        if self.is_counted:
+            wanted = max(2048, 64 * math.sqrt(self.stored_rows / width))
+            return max(1, int(min(wanted, SHARD_CELLS / width)))
         if self.n_rows * width <= LONE_CELLS:
             return self.n_rows
         # Many shards busy many cores, and few make the blocks of the shuffle long.
@@ -65,7 +91,7 @@ class Loading:
 
     @property
     def n_shards(self) -> int:
-        return math.ceil(self.n_rows / self.shard_rows)
+        return math.ceil(self.held_rows / self.shard_rows)
 
     @property
     def n_codes(self) -> int:
@@ -78,10 +104,13 @@ class Loading:
         require_memory(16 * self.n_codes * classes, "MDL's counts", ways_out)
         return classes
 
-    def random_split(self) -> RandomSplit | None:
+    def random_split(self) -> RandomSplit | CoinSplit | None:
         options = self.options
         if not options.is_holdout or options.holdout_column is not None:
             return None
+        if self.strata or (self.is_counted and self.n_rows > _RANKED_ROWS):
+            first_tiny = self.strata.count_from(TINY_STRATUM) if self.strata else math.inf
+            return CoinSplit(options.holdout_share, options.seed, first_tiny)
         return RandomSplit(self.totals, options.holdout_share, options.seed)
 
     def require_totals(self, found: Array) -> None:
@@ -134,9 +163,17 @@ def load_one_shard(engine: Engine, pieces: Spread[Piece], loading: Loading) -> l
     codes = loading.item_codes(counts, explored)
     shards: list[Rows] = []
     for repeats in parts:
-        order = rows.expanded(repeats)
-        own, tidlists = arrange(rows.transactions, order, recode, codes, counts[codes], explored)
-        shards.append(OneShard(engine, own, tidlists, totals_of(own, n_classes), counts[codes]))
+        own, tidlists, order = arrange(
+            rows.transactions,
+            rows.strata,
+            rows.expanded(repeats),
+            recode,
+            codes,
+            counts[codes],
+            explored,
+        )
+        strata = rows.strata[order] if loading.strata else rows.strata
+        shards.append(OneShard(engine, own, tidlists, n_classes, counts[codes], strata))
     return loading.datasets(shards, codings, codes, rows.copies(*rows.runs(rows.repeats)))
 
 
@@ -145,9 +182,10 @@ def _gathered(pieces: Spread[Piece], loading: Loading) -> Iterator[Block]:
     rows = 0
     if loading.n_bytes <= pieces.collect_limit:
         for piece in pieces.collect():
-            if (rows := rows + len(piece.labels)) > loading.n_rows:
+            block = Block.of(piece)
+            if (rows := rows + int(block.repeats.sum())) > loading.n_rows:
                 break
-            yield Block.of(piece)
+            yield block
     else:
         count = math.ceil(loading.n_bytes / min(PART_BYTES, pieces.collect_limit / 2))
         seen, checksum = set(), 0

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.design.free import FreeDesign
+from carspark.design.choice import CellTotals, Design
 from carspark.engines.engine import Kept, Shared
 from carspark.patterns.miner import Patterns
 from carspark.patterns.tree import Lists, Tree
@@ -41,6 +41,7 @@ class ManyShards:
     item_codes: Array
     totals: Array
     shard_sizes: Array
+    cells: CellTotals | None
     sample: OneShard
     _miner: ShardMiner = field(init=False)
 
@@ -65,7 +66,7 @@ class ManyShards:
     def permute(
         self,
         plan: PermutationPlan,
-        design: FreeDesign,
+        design: Design,
         permutations: int,
         advance: Callable[[float], None],
     ) -> Null:

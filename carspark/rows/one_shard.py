@@ -12,18 +12,18 @@ from typing import TypeVar
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.design.free import FreeDesign
+from carspark.design.choice import CellTotals, Design
+from carspark.design.layout import NO_WEIGHTS, Layout, sampled
 from carspark.engines.engine import CannotShare, Engine
 from carspark.items.transactions import Transactions, take
 from carspark.patterns.closure import closures
-from carspark.patterns.counting import class_counts
 from carspark.patterns.miner import Patterns, mine_patterns
 from carspark.patterns.tidlists import Tidlists, build_tidlists
 from carspark.patterns.tree import Lists, Tree
 from carspark.permutations.counters import Null
 from carspark.permutations.plan import PermutationPlan
 from carspark.permutations.tasks import permute
-from carspark.rows.shard import Shard, totals_of
+from carspark.rows.shard import Shard
 
 T = TypeVar("T")
 
@@ -43,10 +43,28 @@ class OneShard:
     """See `Rows`."""
 
     engine: Engine
-    transactions: Transactions  # sorted by class
+    transactions: Transactions  # sorted by stratum and class
     tidlists: Tidlists
-    totals: Array  # int64[classes]
+    n_classes: int
     item_counts: Array  # int64[items], rising: about how many rows hold each
+    strata: Array  # uint32[rows] if there are strata, else empty
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        if not len(self.strata):
+            return None
+        return Layout.of(self.strata, self.transactions.labels, NO_WEIGHTS, self.n_classes)
+
+    @cached_property
+    def totals(self) -> Array:
+        if self.layout is not None:
+            return self.layout.totals
+        classes = np.arange(self.n_classes + 1, dtype=np.uint16)
+        return np.diff(np.searchsorted(self.transactions.labels, classes))
+
+    @cached_property
+    def cells(self) -> CellTotals | None:
+        return self.layout and CellTotals.of(0, self.layout)
 
     @property
     def size(self) -> int:
@@ -58,17 +76,16 @@ class OneShard:
 
     @property
     def shard(self) -> Shard:
-        return Shard(
-            0, self.tidlists, self.totals, np.arange(len(self.item_counts), dtype=np.int32)
-        )
+        numbers = np.arange(len(self.item_counts), dtype=np.int32)
+        return Shard(0, self.tidlists, self.totals, numbers, self.layout)
 
     @cached_property
     def sample(self) -> OneShard:
         return self.thinned(sample_stride(self.size, len(self.transactions.codes)))
 
     def thinned(self, stride: int) -> OneShard:
-        """Every `stride`-th row."""
-        return self if stride == 1 else self._subset(np.arange(0, self.size, stride))
+        """One row in `stride`."""
+        return self if stride == 1 else self._subset(sampled(self.size, self.strata, stride))
 
     def holding(self, items: Array) -> OneShard:
         """The rows that hold all of `items`. There may be none."""
@@ -79,8 +96,9 @@ class OneShard:
     def _subset(self, chosen: Array) -> OneShard:
         counts = self.item_counts * len(chosen) // self.size
         rows = take(self.transactions, chosen, np.arange(len(counts)))
-        totals = totals_of(rows, len(self.totals))
-        return OneShard(self.engine, rows, build_tidlists(rows, counts), totals, counts)
+        strata = self.strata[chosen] if len(self.strata) else self.strata
+        tidlists = build_tidlists(rows, counts)
+        return OneShard(self.engine, rows, tidlists, self.n_classes, counts, strata)
 
     def mine(
         self, support: int, *, limit: int, budgets: Array | None, max_length: int | None
@@ -91,7 +109,7 @@ class OneShard:
         )
 
     def count(self, tree: Tree) -> Array:
-        return class_counts(self.tidlists, tree, self.totals)
+        return self.shard.class_counts(tree)
 
     def closures(self, tree: Tree, nodes: Array) -> Lists:
         return closures(self.transactions, self.tidlists, tree, nodes)
@@ -99,11 +117,11 @@ class OneShard:
     def permute(
         self,
         plan: PermutationPlan,
-        design: FreeDesign,
+        design: Design,
         permutations: int,
         advance: Callable[[float], None],
     ) -> Null:
-        labels = partial(design.labels, 0)
+        labels = partial(design.labels, 0, self.layout)
         try:
             return permute(self.engine, self.tidlists, plan, permutations, labels, advance)
         except CannotShare as refusal:

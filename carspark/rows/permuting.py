@@ -13,7 +13,7 @@ import numpy as np
 
 from carspark.arrays import Array
 from carspark.compiled.lanes import LANES
-from carspark.design.free import FreeDesign
+from carspark.design.choice import Design
 from carspark.engines.engine import Engine, Shared, Spread
 from carspark.permutations import counters
 from carspark.permutations.counters import Answer, Null
@@ -33,20 +33,21 @@ def permute_on_shards(
     shards: Spread[tuple[Shard, int]],
     checksum: int,
     plan: PermutationPlan,
-    design: FreeDesign,
+    design: Design,
     permutations: int,
     advance: Callable[[float], None],
 ) -> Null:
     """Test every rule under each permutation. Each shard comes with its checksum."""
     runs, sizes = counters.runs(plan), counters.counter_bytes(plan)
-    batches = [(group, run) for run in runs for group in range(math.ceil(permutations / LANES))]
+    batches = [(group, run) for group in range(math.ceil(permutations / LANES)) for run in runs]
     shared = engine.share(plan)
 
     def answers() -> Iterator[Answer]:
         largest = max(int(sizes[start:stop].sum()) for start, stop in runs)
         passes = math.ceil(len(batches) / max(1, PASS_BYTES // max(largest, 1)))
         for at in range(passes):
-            work = _Pass(shared, design, permutations, batches[at::passes])
+            own = batches[at * len(batches) // passes : (at + 1) * len(batches) // passes]
+            work = _Pass(shared, design, permutations, own)
             sums = shards.map(work.count).regroup(len(work.batches), partial(_add, shared))
             found = list(sums.map(work.score).collect())
             if len(found) != len(work.batches):
@@ -63,7 +64,7 @@ def permute_on_shards(
 @dataclass(frozen=True)
 class _Pass:
     plan: Shared[PermutationPlan]
-    design: FreeDesign
+    design: Design
     permutations: int
     batches: list[tuple[int, Run]]
 
@@ -73,9 +74,11 @@ class _Pass:
         for shard, own in shards:
             sums = sums or [counters.new_counters(plan, run) for _, run in self.batches]
             checksum += own
-            for (group, run), out in zip(self.batches, sums, strict=True):
-                labels = self.design.labels(shard.number, group, plan.classes)
-                counters.add_shard(plan, run, shard.tidlists, shard.item_numbers, labels, out)
+            for group in sorted({group for group, _ in self.batches}):
+                labels = self.design.labels(shard.number, shard.layout, group, plan.classes)
+                pairs = zip(self.batches, sums, strict=True)
+                outs = [(run, out) for (at, run), out in pairs if at == group]
+                counters.add_shard(plan, outs, shard.tidlists, shard.item_numbers, labels)
         while sums:
             yield len(sums) - 1, (self.batches[len(sums) - 1][1], sums.pop(), checksum)
 

@@ -7,27 +7,37 @@ import numpy as np
 from carspark.arrays import Array
 from carspark.compiled.bits import ONE, lowest_bit
 from carspark.compiled.kernel import kernel
+from carspark.design.layout import NO_WEIGHTS, Layout
 from carspark.items.transactions import Transactions, alike_together, code_type, take
 from carspark.memory import require_memory
 from carspark.patterns.counting import class_counts
 from carspark.patterns.tidlists import Tidlists, build_tidlists
 from carspark.patterns.tree import Tree
+from carspark.rows.cells import class_counts_in
 
 #: An item has a say in the order of rows if one row in so many holds it.
 _COMMON = 32
 
 
 class Shard(NamedTuple):
-    """Its rows are sorted by class. It numbers the items in its own way."""
+    """Its rows are sorted by stratum and class. It numbers the items in its own way."""
 
     number: int
     tidlists: Tidlists
     totals: Array  # int64[classes]
     item_numbers: Array  # int32[items of the table]: the shard's own number for each
+    layout: Layout | None = None  # if the rows have strata or weights
+
+    @property
+    def weights(self) -> Array:
+        """int64[rows]; empty if each row counts once."""
+        return NO_WEIGHTS if self.layout is None else self.layout.weights
 
     @property
     def labels(self) -> Array:
         """uint16[rows]: each row's class."""
+        if self.layout is not None:
+            return self.layout.of_rows((self.layout.cells % len(self.totals)).astype(np.uint16))
         return np.repeat(np.arange(len(self.totals), dtype=np.uint16), self.totals)
 
     def own(self, tree: Tree) -> Tree:
@@ -36,6 +46,8 @@ class Shard(NamedTuple):
 
     def class_counts(self, tree: Tree) -> Array:
         """int64[nodes, classes]: the shard's rows that each pattern covers."""
+        if self.layout is not None:
+            return class_counts_in(self.layout, self.tidlists, self.own(tree))
         return class_counts(self.tidlists, self.own(tree), self.totals)
 
     def table_numbers(self) -> Array:
@@ -57,9 +69,15 @@ class Shard(NamedTuple):
 
 
 def arrange(
-    rows: Transactions, order: Array, recode: Array, item_codes: Array, counts: Array, total: int
-) -> tuple[Transactions, Tidlists]:
-    """The rows of `order`, with alike ones together, and their tidlists.
+    rows: Transactions,
+    strata: Array,
+    order: Array,
+    recode: Array,
+    item_codes: Array,
+    counts: Array,
+    total: int,
+) -> tuple[Transactions, Tidlists, Array]:
+    """The rows of `order` sorted by stratum, class and items; their tidlists; and their order.
 
     Each code c stands for the final code recode[c], or -1 for none. Item i is the final code
     item_codes[i], and counts[i] of `total` rows hold it. The counts must rise.
@@ -70,15 +88,15 @@ def arrange(
     # Rare items have no say in the order of rows, so that it is the same at any low support.
     common = item_codes[counts * _COMMON >= total][::-1]
     ranks[common] = np.arange(len(common))
-    arranged = take(rows, alike_together(rows, order, ranks[recode]), numbers[recode])
+    order = alike_together(rows, order, ranks[recode])
+    if len(strata):
+        keys = strata[order].astype(np.uint64) << np.uint64(32)
+        keys |= np.arange(len(order), dtype=np.uint32)
+        order = order[np.sort(keys).astype(np.uint32)]
+    arranged = take(rows, order, numbers[recode])
     size = np.where(counts * 256 >= len(order), len(order) / 8, 12 * counts).sum()
     require_memory(size, "The tidlists", "Raise min_support, or lower shard_rows.")
-    return arranged, build_tidlists(arranged, counts)
-
-
-def totals_of(rows: Transactions, n_classes: int) -> Array:
-    """int64[classes]: the rows of each class, of rows that are sorted by class."""
-    return np.diff(np.searchsorted(rows.labels, np.arange(n_classes + 1, dtype=np.uint16)))
+    return arranged, build_tidlists(arranged, counts), order
 
 
 @kernel

@@ -38,6 +38,9 @@ def survey(tree: Tree, detailed: Array, shard: Shard, *, by_class: bool = True) 
     for first in range(0, tidlists.n_words, _WIDTH):
         checkpoint()
         _survey(tidlists, own, path, first, keys[first:], is_detailed, coverage, digests)
+    if len(shard.weights):
+        counts = shard.class_counts(tree)
+        return Survey(counts.sum(axis=1), digests[detailed], counts[detailed])
     small, nodes = select(tree, detailed if by_class else detailed[:0])
     return Survey(coverage, digests[detailed], shard.class_counts(small)[nodes])
 
@@ -80,12 +83,13 @@ def frequent_pairs(n_rare: int, share: float, shard: Shard) -> Array:
     A pair that is frequent in the table is frequent in some shard.
     """
     own, numbers = shard.transactions(), shard.table_numbers()
-    least = max(1.0, share * own.size * (1 - 1e-9))
+    least = max(1.0, share * shard.totals.sum() * (1 - 1e-9))
     found, n_items = [np.empty(0, np.int64)], len(shard.item_numbers)
-    counts, others = np.zeros(n_items, np.int32), np.empty(n_items, np.int64)
+    counts, others = np.zeros((2, n_items), np.int64)
     for item in range(n_rare):
         checkpoint()
-        size = _partners(shard.tidlists, own, numbers, shard.item_numbers[item], counts, others)
+        number = shard.item_numbers[item]
+        size = _partners(shard.tidlists, own, shard.weights, numbers, number, counts, others)
         seen = others[:size]
         found.append(item << 32 | seen[counts[seen] >= least])
         counts[seen] = 0
@@ -94,9 +98,15 @@ def frequent_pairs(n_rare: int, share: float, shard: Shard) -> Array:
 
 @kernel
 def _partners(
-    tidlists: Tidlists, rows: Transactions, numbers: Array, item: int, counts: Array, out: Array
+    tidlists: Tidlists,
+    rows: Transactions,
+    weights: Array,
+    numbers: Array,
+    item: int,
+    counts: Array,
+    out: Array,
 ) -> int:
-    """Count the later items in the rows of the shard's `item`, in counts, int32[table's items].
+    """Count the later items in the rows of the shard's `item`, in counts, int64[table's items].
 
     numbers, int32[own items], gives the table's. Lists those items in out, and returns how many.
     """
@@ -112,5 +122,5 @@ def _partners(
                     if not counts[other]:
                         out[size] = other
                         size += 1
-                    counts[other] += 1
+                    counts[other] += weights[row] if len(weights) else 1
     return size

@@ -38,6 +38,12 @@ def columns_of(job: MiningJob, dataset: Dataset) -> list[dict[str, Any]]:
         described[label]["target"] = roles.target._asdict()
     if roles.marks:
         described[roles.marks.name] = {"read_as": "holdout"}
+    for role in ("group", "weights"):
+        if role in job.design:
+            described[job.design[role]] = {"read_as": role}
+    for field, _ in roles.strata:
+        if field.name in roles.unused:
+            described[field.name] = {"read_as": "strata"}
     blank: dict[str, Any] = {"read_as": "", "items": 0, "missing": 0, "cuts": [], "note": ""}
     return [{"name": field.name, **blank, **described[field.name]} for field in job.source.fields]
 

@@ -13,10 +13,11 @@ import numpy as np
 from carspark.arrays import Array
 from carspark.patterns.tree import Tree, paths, select
 from carspark.rows.dataset import Rows
+from carspark.rows.scoring import score_given, strata_table
 from carspark.rows.shard import Shard
 from carspark.rules.keys import Keys, least_z, search_shard
 from carspark.rules.strata import Strata, StrataTable, z_scores
-from carspark.statistic.family import Tests, score_rules
+from carspark.statistic.family import Tests
 
 #: The strata that the driver holds. Rules are tested in the others shard by shard.
 STRATA = 1 << 21
@@ -38,12 +39,7 @@ class _Rounds:
         self._threshold, self._cut = threshold, least_z(threshold)
         self._directions = tests.directions(rows.totals)
         self._items = paths(tree, tests.nodes)
-        sample = rows.sample
-        counts = sample.count(tree)[tests.nodes]
-        hits = counts[np.arange(tests.size), tests.classes]
-        self._sampled = score_rules(
-            tests.nodes, tests.classes, counts.sum(axis=1), hits, sample.totals
-        )
+        self._sampled = score_given(rows.sample, tree, tests.nodes, tests.classes)
 
     def run(self) -> Keys:
         keys: list[int] = []
@@ -68,9 +64,8 @@ class _Rounds:
         """The key rules that pass given the others, tested from the last back; and their strata."""
         most = max(1024, STRATA // len(self._rows.shard_sizes))
         work = partial(_table, list(map(self._antecedent, keys)), most)
-        size = min(most, 2 ** min(len(keys), 30)) * (
-            8 * len(self._rows.totals) + len(keys) // 8 + 9
-        )
+        strata = len(strata_table(self._rows)) * 2 ** min(len(keys), 30)
+        size = min(most, strata) * (8 * len(self._rows.totals) + len(keys) // 8 + 9)
         table, kept = self._rows.ask(work, StrataTable.merge, size), list(keys)
         for number, key in reversed(list(enumerate(keys))):
             items, label = self._antecedent(key), self._tests.classes[key]
@@ -132,18 +127,16 @@ class _Rounds:
 
     def _explainers(self, keys: list[int]) -> Array:
         """For each rule, the key rule whose overlap with it predicts the most of its z."""
-        tests, totals, sample = self._tests, self._rows.totals, self._rows.sample
+        tests, sample = self._tests, self._rows.sample
         sample = sample.thinned(1 + int(sample.size * tests.size * len(keys) / _OVERLAP_WORK))
         share = sample.count(self._tree).sum(axis=1)[tests.nodes] / sample.size
         unseen = np.flatnonzero(share * sample.size < _SEEN)
-        tree, nodes = select(self._tree, tests.nodes[keys])
         best, explainers = np.full(tests.size, -np.inf), np.zeros(tests.size, np.int64)
-        for key, counts in zip(keys, self._rows.count(tree)[nodes], strict=True):
+        for key, gains in zip(keys, self._gains(keys), strict=True):
             inside = sample.holding(self._antecedent(key))
             both = inside.count(self._tree).sum(axis=1)[tests.nodes] if inside.size else 0
             # The rule's rows beyond chance within the key rule, times what each such row gains.
             beyond = both - share * inside.size
-            gains = counts / counts.sum() - (totals - counts) / (totals.sum() - counts.sum())
             predicted = self._directions * beyond * gains[tests.classes]
             shared = self._shared_items(unseen, key)
             predicted[unseen] = shared / (len(self._antecedent(key)) + 1)
@@ -151,6 +144,15 @@ class _Rounds:
             best = np.maximum(best, predicted)
         explainers[keys] = -1
         return explainers
+
+    def _gains(self, keys: list[int]) -> Array:
+        """float64[keys, classes]: each class's rate inside a rule, less that outside it."""
+        totals, (tree, nodes) = self._rows.totals, select(self._tree, self._tests.nodes[keys])
+        classes = np.tile(np.arange(len(totals)), len(keys))
+        tests = score_given(self._rows, tree, np.repeat(nodes, len(totals)), classes)
+        outside = 1 - tests.coverage / totals.sum()
+        gains: Array = (tests.counts - tests.moments(totals)[0]) / (tests.coverage * outside)
+        return gains.reshape(len(keys), -1)
 
     def _antecedent(self, rule: int) -> Array:
         return self._items.items[self._items.starts[rule] : self._items.starts[rule + 1]]

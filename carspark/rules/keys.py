@@ -50,9 +50,8 @@ class _Search:
 
     def take_in_turn(self) -> None:
         """Take the strongest rule, test the rest given all those taken, and drop the failures."""
-        tree, tests, n = self._tree, self._tests, float(self._totals.sum())
-        m, rate = tests.coverage, self._totals[tests.classes] / n
-        z = z_scores(tests, self._totals, m * rate, m * (n - m) * rate * (1 - rate) / (n - 1))
+        tree, tests = self._tree, self._tests
+        z = z_scores(tests, self._totals, *tests.moments(self._totals))
         left, strength, largest_fall = np.arange(tests.size), -tests.log_p, np.full(len(z), -np.inf)
         while len(left):
             place = self._best(left, strength)
@@ -107,7 +106,7 @@ class _Search:
         """The place of the strongest. Of a rule and its complement, the one of more lift."""
         tied = np.flatnonzero(strength >= strength.max() * (1 - _TIE))
         tests = self._tests.at(rules[tied])
-        lifts = tests.counts / tests.coverage / self._totals[tests.classes]
+        lifts = tests.counts / tests.coverage / tests.base_rates(self._totals)
         return int(tied[np.lexsort((self._tree.depths[tests.nodes], -lifts))[0]])
 
     def _toggle(self, rule: int) -> None:

@@ -140,3 +140,50 @@ def _cover(path: Path, level: int, rows: int, groups: Groups, covered: Array, ou
             covered[s] += popcount(alike)
             word ^= alike
     return count
+
+
+def weighted_moments(
+    tidlists: Tidlists, weights: Array, tree: Tree, tests: Tests, groups: Groups, path: Path
+) -> Array:
+    """As `moments`, of rows that each count as many times as their weight, of int64[rows]."""
+    checkpoint()
+    tree, nodes = select(tree, tests.nodes)
+    result, scratch = np.empty((2, tests.size)), np.zeros((2, len(groups.rows) + 1), np.int64)
+    _weighted(tidlists, weights, tree, path, (nodes, tests.classes), groups, scratch, result)
+    return result
+
+
+@kernel
+def _weighted(
+    tidlists: Tidlists,
+    weights: Array,
+    tree: Tree,
+    path: Path,
+    rules: tuple[Array, Array],
+    groups: Groups,
+    scratch: Array,
+    out: Array,
+) -> None:
+    """As `_moments`. `rules` is (nodes, classes), scratch is zeros, int64[2, strata + 1]."""
+    begin(path, tidlists, 0, tidlists.n_rows)
+    (nodes, classes), covered, touched, rule = rules, scratch[0], scratch[1], 0
+    for node, level in enumerate(tree.depths):
+        narrow(path, level - 1, level, tidlists, 0, tree.items[node], True)
+        length = 0
+        for i in range(path.sizes[level] if nodes[rule] == node else 0):
+            word, first = path.words[level, i], 64 * place_of(path, level, i)
+            while word:
+                row, word = first + lowest_bit(word), word & (word - ONE)
+                touched[length] = groups.ids[row]
+                length += covered[groups.ids[row]] == 0
+                covered[groups.ids[row]] += weights[row]
+        while rule < len(nodes) and nodes[rule] == node:
+            mean, variance, sizes = 0.0, 0.0, groups.sizes[classes[rule]]
+            for s in touched[:length]:
+                n, k, m = groups.rows[s], sizes[s], float(covered[s])
+                mean += m * k * groups.shares[s]
+                variance += m * (n - m) * k * (n - k) * groups.weights[s]
+            out[0, rule], out[1, rule] = mean, variance
+            rule += 1
+        for s in touched[:length]:
+            covered[s] = 0

@@ -30,11 +30,8 @@ def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]
     ]
     found += [coding.warning for coding in dataset.codings if coding.warning]
     found += _about_one_hot(job, dataset, options)
-    labels = np.array(sorted(job.profile.labels.values()))
-    if dependence := about_dependence(
-        job.columns, labels, job.classes.totals, mined.dataset.copies
-    ):
-        found.append(dependence)
+    found += job.strata.warnings if job.strata else []
+    found += _about_dependence(job, dataset)
     found += [
         f"Column {name!r} gives the label away: alone, it tells the class of nearly every row. "
         "If it is known only after the outcome, leave it out with exclude."
@@ -55,6 +52,15 @@ def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]
             f"well above alpha. Use {math.ceil(5 / options.alpha):,} or more."
         )
     return [*found, *(_about_automatic_support(mined) if options.min_support == "auto" else ())]
+
+
+def _about_dependence(job: MiningJob, dataset: Dataset) -> list[str]:
+    """Weights say that copies are meant, and an id that is held fixed is taken care of."""
+    if job.roles.weights:
+        return []
+    labels, held = np.array(sorted(job.profile.labels.values())), [f for f, _ in job.roles.strata]
+    warning = about_dependence(job.columns, labels, job.classes.totals, dataset.copies, held)
+    return [warning] if warning else []
 
 
 def _about_automatic_support(mined: Mined) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The groups of rows that a set of rules defines, and the test of other rules within them."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,12 @@ import numpy as np
 from carspark.arrays import GOLDEN, Array, mixed
 from carspark.compiled.bits import ONE, lowest_bit
 from carspark.compiled.kernel import kernel
+from carspark.design.layout import Layout
 from carspark.memory import require_memory
 from carspark.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, place_of
 from carspark.patterns.tree import Tree
 from carspark.rows.shard import Shard
-from carspark.rules.moments import groups_of, moments
+from carspark.rules.moments import groups_of, moments, weighted_moments
 from carspark.statistic.family import Tests
 
 _MASKS = 256  # the most strata that are kept as bitmaps too
@@ -60,19 +62,36 @@ class StrataTable(NamedTuple):
 
 
 class Strata:
-    """Rows that match the same rules make a stratum. It is named by a hash of those rules."""
+    """Rows that match the same rules make a stratum, within each of the design's own strata.
+
+    It is named by a hash of those rules, and of the design's stratum.
+    """
 
     def __init__(self, shard: Shard, depth: int, keys: int = 0) -> None:
         """With `keys`, each stratum also notes which of so many numbered rules it matches."""
         self._shard, self._labels, self._tidlists = shard, shard.labels, shard.tidlists
         self._totals, width = shard.totals, shard.tidlists.n_words
-        self._members = np.zeros((1, -(-keys // 8)), np.uint8)
         self._path = new_path(depth + 1, width)
         self._ids = np.zeros(shard.tidlists.n_rows, np.uint32)
         self._masks = np.zeros((min(_MASKS, max(1, _MASK_BYTES // (8 * width))), width), np.uint64)
         self._masks[0] = ~np.uint64(0)
         self._names = np.zeros(1, np.uint64)
         self._sizes = shard.totals[:, None].astype(np.int32)
+        if shard.layout is not None:
+            self._start_from(shard.layout)
+        self._members = np.zeros((len(self._names), -(-keys // 8)), np.uint8)
+
+    def _start_from(self, layout: Layout) -> None:
+        numbers, edges, totals = layout.by_stratum()
+        self._names = mixed(numbers.astype(np.uint64) * GOLDEN)
+        self._ids = np.repeat(np.arange(len(numbers), dtype=np.uint32), np.diff(edges))
+        self._sizes = np.array(totals.T, np.int64 if len(layout.weights) else np.int32, order="C")
+        if len(numbers) > len(self._masks):
+            self._masks = self._masks[:0].copy()
+        for mask, (start, stop) in zip(self._masks, pairwise(edges), strict=False):
+            is_inside = np.zeros(64 * len(mask), np.bool_)
+            is_inside[start:stop] = True
+            mask[:] = np.packbits(is_inside, bitorder="little").view("<u8")
 
     def toggle(self, items: Array, number: int | None = None) -> None:
         """Take the rule with this antecedent into the set, or out of it if it is in."""
@@ -94,7 +113,7 @@ class Strata:
             "Set target to one class, or raise min_support.",
         )
         self._names = np.append(self._names, np.zeros(more, np.uint64))
-        self._sizes = np.append(self._sizes, np.zeros((len(inside), more), np.int32), axis=1)
+        self._sizes = np.pad(self._sizes, ((0, 0), (0, more)))
         self._names[targets] = names
         if number is not None:
             members = self._members[touched]
@@ -128,7 +147,10 @@ class Strata:
             theirs = known.sizes[:, places[chosen]]
             sizes[:, chosen] = theirs / theirs.sum(axis=0) * rows[chosen]
         groups = groups_of(self._ids, self._masks, sizes, rows)
-        return moments(self._tidlists, self._shard.own(tree), tests, groups, self._path)
+        tree, weights = self._shard.own(tree), self._shard.weights
+        if len(weights):
+            return weighted_moments(self._tidlists, weights, tree, tests, groups, self._path)
+        return moments(self._tidlists, tree, tests, groups, self._path)
 
     def table(self, most: int) -> StrataTable:
         """The `most` largest strata of several rows."""
@@ -154,10 +176,12 @@ class Strata:
         return z_scores(test, self._totals, *np.array(found).T)
 
     def _inside(self, items: Array) -> Array:
-        """A pattern's rows, int32[classes, strata]. They stay in the path, at level len(items)."""
+        """A pattern's rows, by class and stratum. They stay in the path, at level len(items)."""
         inside = np.zeros_like(self._sizes)
         own = self._shard.item_numbers[items]
-        _count_inside(self._tidlists, own, self._path, self._ids, self._labels, inside)
+        _count_inside(
+            self._tidlists, own, self._path, self._ids, self._labels, self._shard.weights, inside
+        )
         return inside
 
 
@@ -205,9 +229,15 @@ def _probe(names: Array, wanted: Array, table: Array, out: Array) -> None:
 
 @kernel
 def _count_inside(
-    tidlists: Tidlists, items: Array, path: Path, ids: Array, labels: Array, out: Array
+    tidlists: Tidlists,
+    items: Array,
+    path: Path,
+    ids: Array,
+    labels: Array,
+    weights: Array,
+    out: Array,
 ) -> None:
-    """Count the rows that hold `items` in out, int32[classes, strata], by their labels and ids."""
+    """Count the rows that hold `items` in out, [classes, strata], by their labels and ids."""
     begin(path, tidlists, 0, tidlists.n_rows)
     for level, item in enumerate(items):
         narrow(path, level, level + 1, tidlists, 0, item, True)
@@ -216,7 +246,7 @@ def _count_inside(
         while word:
             row = first + lowest_bit(word)
             word &= word - ONE
-            out[labels[row], ids[row]] += 1
+            out[labels[row], ids[row]] += weights[row] if len(weights) else 1
 
 
 @kernel

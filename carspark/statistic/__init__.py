@@ -1,1 +1,1 @@
-"""How surprising a count is: Fisher's exact test."""
+"""How surprising a count is: Fisher's exact test, and its form within strata."""

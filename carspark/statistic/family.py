@@ -5,7 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.statistic.fisher import cross_difference, log_p_values
+from carspark.statistic.fisher import best_log_p, cross_difference, log_p_values
+
+
+class WithinStrata(NamedTuple):
+    """What the stratified test knows of each rule."""
+
+    expected: Array  # float64: the count that the rule's strata predict
+    variance: Array  # float64
+    odds_ratio: Array  # float64: Mantel and Haenszel's
+    best_log_p: Array  # float64: the least that any shuffle could give
+    parts_a_stratum: Array  # bool: false if the pattern picks whole strata only
 
 
 class Tests(NamedTuple):
@@ -16,19 +26,66 @@ class Tests(NamedTuple):
     coverage: Array  # int64
     counts: Array  # int64: rows with both
     log_p: Array  # float64, natural
+    within: WithinStrata | None = None
 
     @property
     def size(self) -> int:
         return len(self.nodes)
 
     def at(self, which: Array) -> "Tests":
-        return Tests(*(column[which] for column in self))
+        within = self.within and WithinStrata(*(column[which] for column in self.within))
+        return Tests._make([*(column[which] for column in self[:5]), within])
 
     def directions(self, totals: Array) -> Array:
-        """1 where the class is more common under the pattern than overall, -1 where less, or 0."""
-        excess = _excess(self.counts, totals.sum(), self.coverage, totals[self.classes])
+        """1 where the class is more common under the pattern than expected, -1 where less, or 0."""
+        if self.within:
+            excess = self.counts - self.within.expected
+            excess[abs(excess) <= 1e-13 * self.coverage] = 0
+        else:
+            excess = _excess(self.counts, totals.sum(), self.coverage, totals[self.classes])
         signs: Array = np.sign(excess).astype(np.int64, copy=False)
         return signs
+
+    def moments(self, totals: Array) -> tuple[Array, Array]:
+        """The mean and the variance of each count, if nothing is real."""
+        if self.within:
+            return self.within.expected, self.within.variance
+        n, m = float(totals.sum()), self.coverage
+        rate = totals[self.classes] / n
+        return m * rate, m * (n - m) * rate * (1 - rate) / max(n - 1, 1)
+
+    def base_rates(self, totals: Array) -> Array:
+        """The share of each rule's rows that would have its class, if nothing were real."""
+        overall: Array = totals[self.classes] / float(totals.sum())
+        if not self.within:
+            return overall
+        return np.where(self.coverage > 0, self.within.expected / self.coverage.clip(1), overall)
+
+    def best_log_p(self, totals: Array) -> Array:
+        """The least log p-value that each rule could have had."""
+        if self.within:
+            return self.within.best_log_p
+        return best_log_p(totals.sum(), totals[self.classes], self.coverage)
+
+    def favouring(self, totals: Array) -> "Tests":
+        """Stratified tests of one of two classes, each turned to the class that it favours."""
+        assert self.within
+        turns, (expected, variance, odds, *rest) = self.directions(totals) < 0, self.within
+        with np.errstate(divide="ignore"):
+            odds = np.where(turns, 1 / odds, odds)
+        expected = np.where(turns, self.coverage - expected, expected)
+        return self._replace(
+            classes=self.classes ^ turns,
+            counts=np.where(turns, self.coverage - self.counts, self.counts),
+            within=WithinStrata(expected, variance, odds, *rest),
+        )
+
+
+def joined_tests(parts: list[Tests]) -> Tests:
+    """Stratified tests, end to end."""
+    columns = zip(*([*part[:5], *(part.within or ())] for part in parts), strict=True)
+    joined = list(map(np.concatenate, columns))
+    return Tests._make([*joined[:5], WithinStrata(*joined[5:])])
 
 
 def score_patterns(nodes: Array, counts: Array, totals: Array) -> Tests:

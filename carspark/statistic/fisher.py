@@ -112,7 +112,7 @@ def fill_buffer(n: int, k: int, m: int, depth: float, terms: Array, out: Array) 
     `terms` and `out` are float64[buffer_size]. Returns (low, size): out[i] is the p-value, not
     its logarithm, of the count low + i. The size is 0 if they do not fit.
     """
-    mode, middle = _mode(n, k, m), len(terms) // 2
+    mode, middle = mode_of(n, k, m), len(terms) // 2
     terms[middle] = 1.0
     first, lower_tail = _walk(n, k, m, depth, terms, -1)
     last, upper_tail = _walk(n, k, m, depth, terms, 1)
@@ -141,12 +141,12 @@ def fill_buffer(n: int, k: int, m: int, depth: float, terms: Array, out: Array) 
 @inline
 def _walk(n: int, k: int, m: int, depth: float, terms: Array, step: int) -> tuple[int, float]:
     """Write the terms from the middle outwards, down to `depth`. Returns the last, and the rest."""
-    at, x = len(terms) // 2, _mode(n, k, m)
-    term = _ratio(n, k, m, x, step)
+    at, x = len(terms) // 2, mode_of(n, k, m)
+    term = next_ratio(n, k, m, x, step)
     while term >= depth and 0 < at < len(terms) - 1:
         at, x = at + step, x + step
         terms[np.uint64(at)] = term
-        term *= _ratio(n, k, m, x, step)
+        term *= next_ratio(n, k, m, x, step)
     return at, term * _tail(n, k, m, x + step, step) if term else 0.0
 
 
@@ -155,7 +155,7 @@ def log_p(n: int, k: int, m: int, x: int) -> float:
     """The log p-value of one table, with no buffer."""
     if k == 0 or k == n or m == 0 or m == n:
         return 0.0
-    mode = _mode(n, k, m)
+    mode = mode_of(n, k, m)
     seen = _log_weight(n, k, m, x)
     # Measured error of `_log_weight` stays far below this, and distinct tables lie far above it.
     level = seen + 1e-11 + 1e-14 * (abs(seen) + abs(x - mode))
@@ -177,15 +177,25 @@ def log_p(n: int, k: int, m: int, x: int) -> float:
                 far, weight = guess, trial
             else:
                 near = guess
-            guess -= step * math.ceil((level - trial) / math.log(_ratio(n, k, m, guess, -step)))
+            guess -= step * math.ceil((level - trial) / math.log(next_ratio(n, k, m, guess, -step)))
         total += math.exp(weight - seen) * _tail(n, k, m, far, -step)
-    margins = _rest(k) + _rest(n - k) + _rest(m) + _rest(n - m) - _rest(n)
-    found = margins + seen + math.log(total)
+    found = _log_margins(n, k, m) + seen + math.log(total)
     return found if found < 0 else 0.0
 
 
 @inline
-def _mode(n: int, k: int, m: int) -> int:
+def log_probability(n: int, k: int, m: int, x: int) -> float:
+    """Of one table, whose count can vary."""
+    return _log_margins(n, k, m) + _log_weight(n, k, m, x)
+
+
+@inline
+def _log_margins(n: int, k: int, m: int) -> float:
+    return _rest(k) + _rest(n - k) + _rest(m) + _rest(n - m) - _rest(n)
+
+
+@inline
+def mode_of(n: int, k: int, m: int) -> int:
     """The most probable count: (k + 1) * (m + 1) // (n + 2)."""
     guess = signed(float(k + 1) * float(m + 1) / float(n + 2))
     left: float = cross_difference(k + 1, m + 1, guess, n + 2)
@@ -193,7 +203,7 @@ def _mode(n: int, k: int, m: int) -> int:
 
 
 @inline
-def _ratio(n: int, k: int, m: int, x: int, step: int) -> float:
+def next_ratio(n: int, k: int, m: int, x: int, step: int) -> float:
     """The probability of the count x + step over that of x; 0 past the last possible count."""
     if step > 0:
         return float(k - x) * float(m - x) / (float(x + 1) * float(n - k - m + x + 1))
@@ -205,7 +215,7 @@ def _tail(n: int, k: int, m: int, x: int, step: int) -> float:
     """The probability of x and all counts beyond it, over that of x."""
     total = term = 1.0
     while term > total * _SUM_TO:
-        term *= _ratio(n, k, m, x, step)
+        term *= next_ratio(n, k, m, x, step)
         total += term
         x += step
     return total

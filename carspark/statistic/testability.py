@@ -6,14 +6,18 @@ import numpy as np
 
 from carspark.arrays import Array
 from carspark.statistic.fisher import TIE, best_log_p
+from carspark.statistic.stratified import best_log_p_by_support
 
 #: Permutation cut-offs tend to lie under this many times Bonferroni's. It only steers the search.
 PERMUTATION_GAIN = 8
 _HORIZON = 256  # the support never rises past this
 
 
-def best_by_support(totals: Array) -> Array:
-    """Entry s is the least log p-value of any pattern that covers s rows or fewer."""
+def best_by_support(table: Array) -> Array:
+    """Entry s bounds the log p-values of patterns of up to s rows. table is [strata, classes]."""
+    totals = table.sum(axis=0)
+    if len(table) > 1:
+        return best_log_p_by_support(table, int(min(_HORIZON, totals.sum())))
     coverage = np.arange(min(_HORIZON, totals.sum()) + 1)
     sizes = np.unique(totals if len(totals) > 2 else totals[:1])
     best = best_log_p(totals.sum(), sizes[:, None], coverage).min(axis=0)

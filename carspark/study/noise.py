@@ -27,12 +27,12 @@ class Kind(NamedTuple):
 
     def table(self, random: Random) -> pa.Table:
         labels = np.repeat(np.arange(len(self.class_totals)), self.class_totals)
-        return pa.table({**self.columns(random), LABEL: _text(random.permutation(labels))})
+        return pa.table({**self.columns(random), LABEL: as_text(random.permutation(labels))})
 
 
 def _independent(random: Random, count: int = 20) -> Columns:
     values = random.integers(2, 8, count, endpoint=True)
-    return {f"a{at + 1}": _text(random.integers(n, size=ROWS)) for at, n in enumerate(values)}
+    return {f"a{at + 1}": as_text(random.integers(n, size=ROWS)) for at, n in enumerate(values)}
 
 
 def _correlated(random: Random) -> Columns:
@@ -40,7 +40,7 @@ def _correlated(random: Random) -> Columns:
     copies = np.repeat(random.integers(3, size=(4, ROWS)), 3, axis=0)
     redrawn = random.random(copies.shape) < 0.1
     copies[redrawn] = random.integers(3, size=redrawn.sum())
-    return {f"a{at + 1}": _text(codes) for at, codes in enumerate(copies)}
+    return {f"a{at + 1}": as_text(codes) for at, codes in enumerate(copies)}
 
 
 def _numeric(random: Random) -> Columns:
@@ -52,7 +52,7 @@ def _mixed(random: Random) -> Columns:
     return _numeric(random) | _independent(random)
 
 
-def _text(codes: Array) -> pa.Array:
+def as_text(codes: Array) -> pa.Array:
     return pa.DictionaryArray.from_arrays(codes, [f"v{n + 1}" for n in range(codes.max() + 1)])
 
 

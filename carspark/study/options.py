@@ -10,7 +10,16 @@ from carspark.limits import MAX_CLASSES, MAX_COLUMNS, MAX_ITEMS, MAX_ROWS
 Number = TypeVar("Number", int, float)
 
 MAX_RULES = 1_000
-EXPERIMENTS = ("random", "confidence", "support", "public", "noise", "merge", "key-rules")
+EXPERIMENTS = (
+    "random",
+    "confidence",
+    "support",
+    "public",
+    "noise",
+    "designs",
+    "merge",
+    "key-rules",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +89,7 @@ class StudyOptions:
         None, f"which to run, of {', '.join(EXPERIMENTS)} (default: all)"
     )
     replicates: int | None = option(
-        None, "tables for each setting (default: 100; noise: 1,000; key-rules: 40)"
+        None, "tables for each setting (default: 100; noise and designs: 1,000; key-rules: 40)"
     )
     public_tables: str | None = option(
         None, "the folder with adult.csv, german.csv, hypo.csv and mushroom.csv"

@@ -10,12 +10,12 @@ import numpy as np
 
 from carspark.arrays import Array
 from carspark.engines.engine import Engine
+from carspark.statistic.interval import Z, wilson_interval
 
 Row = dict[str, Any]
 Answer = dict[str, dict[str, float]]  # measures by method
 
 _MOST_TASKS = 256
-_Z = 1.959964  # of a 95% interval
 
 
 class Experiment(NamedTuple):
@@ -50,12 +50,10 @@ def interval(values: Array) -> tuple[float, float]:
     """The 95% interval of a mean: Wilson's for booleans, else the normal one, kept above 0."""
     n, mean = len(values), float(values.mean())
     if values.dtype != bool:
-        reach = _Z * float(values.std(ddof=1)) / math.sqrt(n)
+        reach = Z * float(values.std(ddof=1)) / math.sqrt(n)
         return max(mean - reach, 0.0), mean + reach
-    pull = _Z**2 / n
-    middle = (mean + pull / 2) / (1 + pull)
-    reach = math.sqrt(pull * (mean * (1 - mean) + pull / 4)) / (1 + pull)
-    return middle - reach if mean > 0 else 0.0, middle + reach if mean < 1 else 1.0
+    low, high = wilson_interval(int(values.sum()), n)
+    return float(low), float(high)
 
 
 def _run_share(

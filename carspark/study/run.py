@@ -10,6 +10,7 @@ from pathlib import Path
 from carspark.engines.engine import Engine
 from carspark.errors import InputError
 from carspark.study import public, trials
+from carspark.study.designs import DEPENDENCES
 from carspark.study.noise import KINDS
 from carspark.study.options import EXPERIMENTS, StudyOptions
 from carspark.study.replicates import Experiment, Row, replicate
@@ -31,6 +32,9 @@ GENERATED = {
         [{"confidence": 0.6, "min_support": support} for support in (100, 150, 200, 300, 400)],
     ),
     "noise": Experiment(trials.noise_trial, [{"kind": kind} for kind in KINDS], replicates=1_000),
+    "designs": Experiment(
+        trials.design_trial, [{"kind": kind} for kind in DEPENDENCES], replicates=1_000
+    ),
     "merge": Experiment(
         trials.merge_trial,
         [{"confidence": c, "merge_similar": m} for m in (False, True) for c in (0.59, 0.6)],

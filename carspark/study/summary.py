@@ -15,6 +15,7 @@ def summarise(tables: Tables) -> str:
     """A section for each part of the study that `tables` has the figures for."""
     sections = {
         "Error rates on noise": _noise(tables.get("noise", [])),
+        "Designs": _designs(tables.get("designs", [])),
         "Beside the paper": _beside_the_paper(tables),
         "Merging similar patterns": _merge(tables.get("merge", [])),
         "Key rules": _key_rules(tables.get("key-rules", [])),
@@ -38,6 +39,16 @@ def _noise(rows: list[Row]) -> Iterator[Cells]:
     yield ["correction", *kinds]
     for method in dict.fromkeys(row["method"] for row in rows):
         yield [f"`{method}`", *(cells.get((method, kind), "") for kind in kinds)]
+
+
+def _designs(rows: list[Row]) -> Iterator[Cells]:
+    yield ["table", "correction", "false alarms with the design", "without it", "power"]
+    for row in rows:
+        rate = "{:.1%} ({:.1%} to {:.1%})".format(
+            *(row[f"fwer{end}"] for end in ("", "_low", "_high"))
+        )
+        others = f"{row['fwer_without']:.1%}", f"{row['power']:.0%}"
+        yield [row["kind"], f"`{row['method']}`", rate, *others]
 
 
 def _beside_the_paper(tables: Tables) -> Iterator[Cells]:

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 import carspark
 from carspark.comparison import Outcome, compare
+from carspark.study.designs import DEPENDENCES, EFFECT, PLANTED, UNITS
 from carspark.study.generator import EVALUATION, LABEL, generate
 from carspark.study.noise import KINDS
 from carspark.study.scoring import NEAR, Judge, covered_rows
@@ -71,6 +72,26 @@ def noise_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measure
     options = {"min_support": recipe.min_support, "discretize": recipe.discretize}
     outcomes = _compare(table, recipe.corrections, seed, permutations=permutations, **options)
     return {outcome.correction: _all_false(outcome) for outcome in outcomes}
+
+
+def design_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measures]:
+    """One of the `DEPENDENCES`: as noise, with its design and without, and with a planted rule."""
+    recipe, corrections = DEPENDENCES[kind], ("bonferroni", "permutation-fwer", "holdout-fwer")
+
+    def mined(effect: float, options: dict[str, Any]) -> list[Outcome]:
+        table = recipe.table(np.random.default_rng([seed, *kind.encode()]), UNITS, effect)
+        given = {"permutations": permutations, "min_support": 0.04, **options}
+        return _compare(table, corrections, seed, **given)
+
+    runs = mined(0, recipe.design), mined(0, recipe.without), mined(EFFECT, recipe.design)
+    return {
+        right.correction: {
+            "fwer": right.n_significant > 0,
+            "fwer_without": wrong.n_significant > 0,
+            "power": [PLANTED] in planted.rules()["shortest"].to_pylist(),
+        }
+        for right, wrong, planted in zip(*runs, strict=True)
+    }
 
 
 def key_rules_trial(seed: int, permutations: int, *, rows: int) -> dict[str, Measures]:

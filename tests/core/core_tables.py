@@ -53,7 +53,7 @@ def mined(table, **options):
     options = MineOptions(label="class", correction="none", **options)
     return (
         MiningJob(open_table(table, ReadOptions(), None), options, LocalEngine(1))
-        .judge(options)
+        .run(options)
         .mined
     )
 
@@ -71,7 +71,7 @@ def shuffled_labels(totals, seed, permutations):
     """uint8[permutations, rows]: the labels that the tasks draw. Classes rise in size."""
     design = FreeDesign(totals, np.array([totals.sum()]), seed)
     groups = [
-        unpacked(design.labels(0, group, len(totals)), totals.sum())
+        unpacked(design.labels(0, None, group, len(totals)), totals.sum())
         for group in range(-(-permutations // 512))
     ]
     return np.concatenate(groups)[:permutations]

@@ -34,7 +34,7 @@ def null_of(found, points, permutations, seed, threads=1, ceiling=1.0):
     dataset, (tree, coverage, _), tested, *_ = found
     planned = plan.make_plan(tree, coverage, tested, dataset.totals, np.array(points, float))
     planned = planned._replace(ceiling=ceiling)
-    labels = partial(FreeDesign(dataset.totals, dataset.rows.shard_sizes, seed).labels, 0)
+    labels = partial(FreeDesign(dataset.totals, dataset.rows.shard_sizes, seed).labels, 0, None)
     return tasks.permute(LocalEngine(threads), dataset.rows.tidlists, planned, permutations, labels)
 
 
@@ -134,7 +134,9 @@ def test_counters_sum_over_shards(monkeypatch, shares):
         numbers = np.argsort(np.argsort(counts)).astype(np.int32)
         own = tidlists.build_tidlists(take(rows, np.arange(rows.size), numbers), np.sort(counts))
         out = counters.new_counters(planned, run)
-        counters.add_shard(planned, run, own, numbers, labels(start, stop, planned.classes), out)
+        counters.add_shard(
+            planned, [(run, out)], own, numbers, labels(start, stop, planned.classes)
+        )
         return np.frombuffer(out.tobytes(), np.uint64)
 
     answers = []

@@ -18,7 +18,7 @@ import carspark
 from carspark.comparison import compare
 from carspark.options import CORRECTIONS
 from carspark.rows import many_shards, one_shard, permuting, rounds
-from carspark.rows.sharding import _Builder
+from carspark.rows.building import ShardBuilder
 
 #: What the shuffles, and the choice of key rules, have no say in.
 FIXED = [
@@ -124,13 +124,13 @@ def test_a_good_sample_takes_one_pass_to_mine(monkeypatch):
 
 
 def test_a_heavy_row_sinks_no_shard(monkeypatch):
-    sizes, build = [], _Builder._shard
+    sizes, build = [], ShardBuilder._shard
 
     def measured(self, number, rows, repeats):
         sizes.append((len(repeats), int(repeats.sum())))
         return build(self, number, rows, repeats)
 
-    monkeypatch.setattr(_Builder, "_shard", measured)
+    monkeypatch.setattr(ShardBuilder, "_shard", measured)
     carspark.mine(with_a_heavy_row(), label="class", shard_rows=500, correction="none")
     assert sum(rows for _, rows in sizes) == 6500
     assert np.max(sizes) <= 500

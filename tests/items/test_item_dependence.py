@@ -38,7 +38,7 @@ def visits(key, patients=3000, flipped=0.0, shares=(0.6, 0.4)):
 )
 def test_an_id_that_repeats_with_its_label(key, options):
     (warning,) = doubts(visits(key, **options))
-    assert "group the rows to one for each 'patient'" in warning
+    assert "set group='patient'" in warning
 
 
 @pytest.mark.parametrize("key", KEYS.values(), ids=KEYS)

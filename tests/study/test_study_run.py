@@ -43,7 +43,7 @@ def test_one_call_writes_every_table_and_figure(tmp_path, shared, small):
     for row in read(tmp_path / "confidence.csv"):
         assert float(row["power_low"]) <= float(row["power"]) <= float(row["power_high"])
     summary = (tmp_path / "summary.md").read_text(encoding="utf-8")
-    assert summary.count("## ") == 4
+    assert summary.count("## ") == 5
     assert "| german, support 60: rules tested | 13,064 | 13,064 |" in summary
 
 
