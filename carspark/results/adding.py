@@ -12,6 +12,7 @@ from carspark.arrays import Array
 from carspark.meaning.notations import respelt
 from carspark.results.adding_on_spark import extended_frame
 from carspark.results.in_use import Addition, RulesInUse, check_extensible, warn_of_unknown
+from carspark.results.whole_baskets import check_whole_baskets
 from carspark.tables.fields import values
 from carspark.tables.frames.in_memory import comes_from
 from carspark.tables.opening import open_table
@@ -87,6 +88,7 @@ def matched_batches(
     A table that the rules cannot be used on is refused at once, before any row is asked for.
     """
     fields, columns = used.fields_among(source.fields), used.matcher.columns
+    check_whole_baskets(used, source)
 
     def matched() -> Iterator[tuple[pa.RecordBatch, Array]]:
         unknown, n_rows = list(range(len(columns))), 0

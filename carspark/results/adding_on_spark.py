@@ -10,6 +10,7 @@ from carspark.meaning.matching import Matcher
 from carspark.meaning.notations import respelt_sql
 from carspark.meaning.sql import ColumnSql
 from carspark.results.in_use import Addition, RulesInUse, check_extensible, warn_of_unknown
+from carspark.results.whole_baskets import check_whole_baskets
 from carspark.tables.frames.spark import spark_source, to_frame
 from carspark.tables.source import Source
 
@@ -43,6 +44,7 @@ def with_steps(
     """
     written = to_frame(source, spark)
     fields = used.fields_among(spark_source(source.name, written).fields)
+    check_whole_baskets(used, source)
     # Columns go by position, so no name of the user's passes through Spark's parser.
     names = written.columns
     aliases = {name: f"_{place}" for place, name in enumerate(names)}

@@ -33,12 +33,15 @@ class RulesInUse:
     rules: pa.Table
     matcher: Matcher
     notations: Notations  # with which to open a table
+    gathered_by: str | None  # the group, if the rules speak of its rows' baskets taken together
 
     @classmethod
     def of(cls, result: RuleSet, which: Which, form: Form) -> RulesInUse:
         rules = chosen_rules(result, which)
         matcher = Matcher.of(conditions_in(rules, form), _readings(result))
-        return cls(rules, matcher, notations_for(result))
+        is_gathered = result.design.get("grouping") == "gathered"
+        group = result.design["group"] if is_gathered else None
+        return cls(rules, matcher, notations_for(result), group)
 
     @cached_property
     def ids(self) -> pa.StringArray:

@@ -76,7 +76,7 @@ class Result(RuleSet):
         self, data: Any, *, label: Any = None, spark: SparkSession | None = None, **options: Any
     ) -> pa.Table:
         """Test the rules on new rows. Each gets a `status`: "holds", "reversed", "not confirmed"
-        or "too few rows".
+        or "too few rows". The test has the strata, group and weights that were mined.
 
         The options are `rules` and `form` (as in `apply`), `correction` ("holm", "bonferroni",
         "bh", "by" or "none"), `alpha`, and those of `mine` that say how to open a table. `label`

@@ -13,6 +13,7 @@ from carspark.cli.options import InputOptions, PrintOptions, ResultOptions, Spar
 from carspark.cli.printing import draw_paragraph, draw_table, print_as
 from carspark.cli.streams import tell
 from carspark.declare import option
+from carspark.meaning.rule_set import RuleSet, chosen_rules
 from carspark.report.formats import counted, percent
 from carspark.results.options import ValidateOptions
 from carspark.tables.options import ReadOptions
@@ -39,7 +40,6 @@ class GateOptions:
 
 
 def execute(settings: Settings) -> int:
-    from carspark.meaning.rule_set import chosen_rules
     from carspark.results.in_use import notations_for
     from carspark.results.reach import spark_may_reach
     from carspark.results.result import load
@@ -54,8 +54,7 @@ def execute(settings: Settings) -> int:
         result = result or load(folder, spark=spark)
         source = places.open_input(settings, spark, notations_for(result))
         verdicts = result.validate(source, spark=spark, **settings.given(ValidateOptions))
-    mined = chosen_rules(result, options.rules)
-    print_as(style, verdicts, lambda console: _draw(console, verdicts, mined, options))
+    print_as(style, verdicts, lambda console: _draw(console, verdicts, result, options))
     failed = sum(status != _HOLDS for status in verdicts["status"].to_pylist())
     if strict and failed:
         tell(f"Failed: {failed:,} of {counted(len(verdicts), 'rule')} did not hold.")
@@ -63,8 +62,8 @@ def execute(settings: Settings) -> int:
     return 0
 
 
-def _draw(console: Console, verdicts: pa.Table, mined: pa.Table, options: ValidateOptions) -> None:
-    are_findings = options.rules == "findings"
+def _draw(console: Console, verdicts: pa.Table, result: RuleSet, options: ValidateOptions) -> None:
+    mined, are_findings = chosen_rules(result, options.rules), options.rules == "findings"
     if not len(verdicts):
         what = "finding" if are_findings else "significant rule"
         draw_paragraph(console, f"The stored result has no {what} to validate.")
@@ -79,10 +78,14 @@ def _draw(console: Console, verdicts: pa.Table, mined: pa.Table, options: Valida
     console.print()
     if (left_out := len(rules) - _MOST_RULES) > 0:
         draw_paragraph(console, f"And {left_out:,} more; --print csv lists them all.")
+    design = result.design
+    base = "the rule's strata" if "strata" in design else "this table"
+    counted_as = f", counted as {design['weights']} says," if "weights" in design else ""
+    units = f" groups by {design['group']}" if "group" in design else counted_as
     draw_paragraph(
         console,
         "mined, now: the rule's confidence then and in this table. base: its class's share of "
-        f"this table. rows: how many here {_MATCHED[form]}",
+        f"{base}. rows: how many{units} here {_MATCHED[form]}",
         "dim",
     )
 
@@ -102,7 +105,7 @@ def _cells(rule: dict[str, Any], mined_lift: float) -> list[str]:
         rule["status"],
         percent(rule["mined_confidence"]),
         percent(rule["confidence"]) if rule["antecedent_count"] else "-",
-        percent(rule["base_rate"]),
+        "-" if rule["base_rate"] is None else percent(rule["base_rate"]),
         f"{rule['antecedent_count']:,}",
     ]
 
