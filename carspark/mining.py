@@ -20,6 +20,7 @@ from carspark.tables.labels import column_name, is_values, label_name
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 from carspark.tables.source import LocalSource, Source
+from carspark.warm_up import compiling_ahead
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -42,7 +43,8 @@ def mine(data: Any, *, spark: SparkSession | None = None, **options: Any) -> Res
     """
     source, options = open_for_mining(data, options, spark)
     mining, _ = build(options, MineOptions, ReadOptions)
-    with closing(engine_for(source, spark, mining.threads, mining.scratch)) as engine:
+    engine = engine_for(source, spark, mining.threads, mining.scratch)
+    with closing(engine), compiling_ahead(mining.threads):
         job = MiningJob(source, mining, engine)
         result = build_result(job, job.run(mining), mining)
     for warning in result.warnings:

@@ -12,7 +12,8 @@ import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,19 @@ from numba.core import serialize
 from numba.core.compiler import CompileResult
 
 log = logging.getLogger("carspark")
+
+_waiting: list[Callable[[], None]] = []  # for the process's first look in the cache
+_has_looked = threading.Event()
+
+
+@contextlib.contextmanager
+def when_cold(action: Callable[[], None]) -> Iterator[None]:
+    """Within the block, call `action` if this process's first kernel is not in the cache."""
+    _waiting.append(action)
+    try:
+        yield
+    finally:
+        _waiting.remove(action)
 
 
 class KernelCache:
@@ -37,8 +51,12 @@ class KernelCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         if path := self._path(signature, context.codegen()):
+            is_first = not _has_looked.is_set()
+            _has_looked.set()
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
                 return CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
+            if is_first and _waiting:
+                _waiting[0]()
         _announce()
         return None
 

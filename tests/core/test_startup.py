@@ -74,3 +74,23 @@ def test_workers_share_a_cache_from_a_zip_with_no_home(tmp_path):
     (cached,) = tmp_path.glob("carspark-*/*")
     cached.write_bytes(cached.read_bytes()[:100])
     assert answer(worker())[:2] == [[-1, 0, 0], 0]
+
+
+def test_the_kernels_that_are_compiled_ahead_are_those_that_a_job_calls(tmp_path):
+    script = """
+import json, carspark
+from carspark import warm_up
+from carspark.design.shuffle import _draw
+from carspark.patterns.closure import _close
+from carspark.permutations.sweep import sweep
+from carspark.rules.moments import _moments
+
+def signatures():
+    return [len(kernel.signatures) for kernel in (_draw, sweep, _close, _moments)]
+
+warm_up.call_late_kernels()
+ahead = signatures()
+assert carspark.mine(carspark.generate(attributes=5).table, label="class").key_rules
+print(json.dumps([ahead, signatures()]))
+"""
+    assert answer(start(script, tmp_path)) == [[1] * 4] * 2
