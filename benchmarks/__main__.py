@@ -9,7 +9,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import baskets, fpgrowth, paper, scale, scaling, wylight
+from benchmarks import baskets, designs, fpgrowth, paper, scale, scaling, startup, wylight
 
 BENCHMARKS = {
     "stages": paper.stages,
@@ -21,6 +21,11 @@ BENCHMARKS = {
     "scaling": scaling.scaling,
     "rate": scaling.rate,
     "key-rules": scaling.key_rules,
+    "adult-growth": scaling.adult_growth,
+    "startup": startup.startup,
+    "strata": designs.strata,
+    "weights": designs.weights,
+    "groups": designs.groups,
     "reading": scale.reading,
     "scale": scale.scale,
     "billion": scale.billion,

@@ -6,6 +6,7 @@ from functools import partial
 
 import numba
 import numpy as np
+import pyarrow as pa
 
 import carspark
 from benchmarks.measure import (
@@ -67,6 +68,26 @@ def key_rules(given: Namespace) -> None:
         rows.append([name, *counts, seconds - own, own, own / (seconds - own)])
     header = ["table", "significant", "key rules", "the rest, s", "key rules, s", "ratio"]
     show("What key rules add to the default job", header, rows)
+
+
+def adult_growth(given: Namespace) -> None:
+    """Adult's rows, resampled, with labels drawn from a boosted model of its own."""
+    from sklearn.ensemble import HistGradientBoostingClassifier
+
+    adult = public_table(given.data, "adult")
+    features = adult.drop_columns("class").to_pandas(strings_to_categorical=True)
+    model = HistGradientBoostingClassifier(random_state=0).fit(features, adult["class"].to_numpy())
+    chances, rows = model.predict_proba(features)[:, 1], []
+    for size in (300_000, 3_000_000):
+        random = np.random.default_rng(0)
+        picks = random.integers(len(adult), size=size)
+        table = adult.drop_columns("class").take(picks)
+        table = table.append_column("class", pa.array(random.random(size) < chances[picks]))
+        seconds, result = fastest(partial(carspark.mine, table, label="class"), 3)
+        counts = result.n_significant, result.key_rules.num_rows
+        rows.append([size, *counts, result.stage_seconds["explain"], seconds])
+    rows.append(["ratio", "", "", *(rows[1][at] / rows[0][at] for at in (3, 4))])
+    show("Adult, resampled", ["rows", "significant", "key rules", "their time, s", "job, s"], rows)
 
 
 def _stage(found, threads: int = 1, permutations: int = PERMUTATIONS, pools: bool = False):
