@@ -48,6 +48,17 @@ def spark(tmp_path_factory):
     session.stop()
 
 
+@pytest.fixture
+def spark_home(tmp_path):
+    """A home for Spark that the workers of a local cluster may write into."""
+    import pyspark
+
+    (home := tmp_path / "spark").mkdir()
+    for name in ("bin", "jars", "python"):
+        (home / name).symlink_to(Path(pyspark.__file__).with_name(name))
+    return home
+
+
 @pytest.fixture(scope="session")
 def connect_url(tmp_path_factory):
     """A Connect server in a process of its own, as it cannot share one with a classic session."""
@@ -93,7 +104,9 @@ def serverless(connect, monkeypatch):
         raise AnalysisException("[NOT_SUPPORTED_WITH_SERVERLESS] Not on serverless compute.")
 
     def setting(conf, key, *default):
-        return read(conf, key, *default) if key in SERVERLESS_SETTINGS else refuse()
+        # Databricks brings its own client, which can read what it needs.
+        is_client = sys._getframe(1).f_globals["__name__"].startswith("pyspark.")
+        return read(conf, key, *default) if is_client or key in SERVERLESS_SETTINGS else refuse()
 
     read = RuntimeConf.get
     for name in ("cache", "persist", "unpersist", "checkpoint", "localCheckpoint"):

@@ -46,7 +46,7 @@ def close_on_shards(rows: Rows, tree: Tree, nodes: Array) -> Lists:
 
 
 def _implied(tree: Tree, nodes: Array, shard: Shard) -> _Implied:
-    has_rows = shard.class_counts(tree).any(axis=1)[nodes]
+    has_rows = shard.class_counts(tree)[nodes].sum(axis=1) > 0
     chosen = np.flatnonzero(has_rows)
     closed = closures(shard.transactions(), shard.tidlists, shard.own(tree), nodes[chosen])
     items = shard.table_numbers()[closed.items]

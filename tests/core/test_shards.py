@@ -117,9 +117,10 @@ def test_a_good_sample_takes_one_pass_to_mine(monkeypatch):
     monkeypatch.setattr(one_shard, "SAMPLE_ROWS", 5000)
     passes, ask = [], many_shards.ManyShards.ask
     monkeypatch.setattr(many_shards.ManyShards, "ask", lambda *a: passes.append(1) or ask(*a))
-    options = {"label": "class", "min_support": 0.03, "correction": "bonferroni"}
-    result = carspark.mine(noise(20_000, [2, 3] * 4, [0.5, 0.5]), shard_rows=5000, **options)
-    assert result.n_tests > 500
+    # Not through `mine`, whose key rules take passes of their own.
+    options = {"label": "class", "min_support": 0.03, "shard_rows": 5000}
+    (outcome,) = compare(noise(20_000, [2, 3] * 4, [0.5, 0.5]), ["bonferroni"], **options)
+    assert outcome.n_tests > 500
     assert len(passes) == 1
 
 

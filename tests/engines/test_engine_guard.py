@@ -17,7 +17,9 @@ def refusal(spark, tmp_path, monkeypatch):
     def scan(without, folder):
         python = executor_python(tmp_path / "environment", without)
         starter = tmp_path / "python"
-        starter.write_text(f'#!/bin/sh\ncd "{folder}" && exec "{python}" "$@"\n')
+        # Spark hands its workers the caller's PYTHONPATH, which may name the checkout.
+        paths = f'PYTHONPATH=$(echo "$PYTHONPATH" | tr : "\\n" | grep -vxF "{ROOT}" | tr "\\n" :)'
+        starter.write_text(f'#!/bin/sh\ncd "{folder}" && {paths} exec "{python}" "$@"\n')
         starter.chmod(0o755)
         monkeypatch.setattr(spark.sparkContext, "pythonExec", str(starter))
         source = numbers(spark, 10, 1)

@@ -5,15 +5,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from chispa import assert_df_equality
+from results_alike import assert_same_result
 
 import carspark
 from carspark.study.churn import churn_table
 from carspark.tables.frames.spark import spark_frame
 
 pytestmark = pytest.mark.spark
-
-#: What tells two runs apart.
-OF_THE_RUN = {"rules", "stage_seconds", "source", "engine", "run_id", "run_time"}
 
 
 @pytest.fixture(scope="module")
@@ -31,10 +29,6 @@ def shuffled(session, table, partitions, folder):
     return session.read.parquet(str(folder / "table.parquet")).repartition(partitions)
 
 
-def findings(result):
-    return {name: value for name, value in vars(result).items() if name not in OF_THE_RUN}
-
-
 @pytest.mark.parametrize(
     ("partitions", "options"),
     [
@@ -49,8 +43,7 @@ def test_row_order_and_partitions_change_nothing(session, customers, tmp_path, p
     expected = carspark.mine(customers, **options)
     found = carspark.mine(shuffled(session, customers, partitions, tmp_path), **options)
     assert found.engine.startswith("spark") and expected.n_significant > 0
-    assert findings(found) == findings(expected)
-    assert found.rules.equals(expected.rules)
+    assert_same_result(found, expected)
 
 
 def test_the_routes_of_a_large_table_give_the_stored_rules(
@@ -71,24 +64,36 @@ def test_tidlists_that_go_to_connect_as_files_give_the_same_null(connect, custom
     options = {"label": "churn", "min_support": 0.1, "permutations": 100}
     expected = carspark.mine(customers, **options)
     monkeypatch.setattr("carspark.engines.backends.CLOSURE_BYTES", 0)
-    assert findings(carspark.mine(customers, spark=connect, **options)) == findings(expected)
+    assert_same_result(carspark.mine(customers, spark=connect, **options), expected)
 
 
-def test_a_folder_that_grows_between_the_two_reads_is_refused(session, tmp_path):
+def growing_folder(session, folder):
+    """A frame of 100 rows, which gives 100 more each time that it is read."""
+
     def read_folder(batches):
         for _ in batches:
-            files = sorted(tmp_path.iterdir())
+            files = sorted(folder.iterdir())
             yield from pq.read_table(files[0]).to_batches() * len(files)
-            (tmp_path / "later.parquet").touch()
+            (folder / f"later-{len(files)}.parquet").touch()
 
     table = pa.table({"x": ["a", "b"] * 50, "y": ["yes", "no"] * 50})
-    pq.write_table(table, tmp_path / "first.parquet")
-    frame = session.range(0, 1, 1, 1).mapInArrow(read_folder, "x string, y string")
-    with pytest.raises(carspark.InputError, match="changed between its two reads"):
-        carspark.mine(frame, label="y")
+    pq.write_table(table, folder / "first.parquet")
+    return session.range(0, 1, 1, 1).mapInArrow(read_folder, "x string, y string")
 
 
-def test_values_that_change_between_the_two_reads_are_counted_as_last_read(spark, tmp_path):
+def test_a_folder_that_grows_is_read_once(session, tmp_path):
+    result = carspark.mine(growing_folder(session, tmp_path), label="y", correction="holm")
+    assert result.rules["antecedent_count"].to_pylist() == [50, 50]
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize("shard_rows", ["auto", 30])
+def test_a_folder_that_grows_is_refused_where_it_is_read_twice(serverless, tmp_path, shard_rows):
+    with pytest.raises(carspark.InputError, match=r"changed between its two reads.*Write it"):
+        carspark.mine(growing_folder(serverless, tmp_path), label="y", shard_rows=shard_rows)
+
+
+def test_values_that_change_between_two_reads_are_counted_as_last_read(serverless, tmp_path):
     def read_file(batches):
         for _ in batches:
             yield from pq.read_table(tmp_path / "table.parquet").to_batches()
@@ -97,7 +102,7 @@ def test_values_that_change_between_the_two_reads_are_counted_as_last_read(spark
     labels = ["yes"] * 50 + ["no"] * 50
     later = pa.table({"x": ["a"] * 30 + ["unseen"] * 30 + ["b"] * 40, "y": labels})
     pq.write_table(pa.table({"x": ["a", "b"] * 50, "y": labels}), tmp_path / "table.parquet")
-    frame = spark.range(0, 1, 1, 1).mapInArrow(read_file, "x string, y string")
+    frame = serverless.range(0, 1, 1, 1).mapInArrow(read_file, "x string, y string")
     rules = carspark.mine(frame, label="y", correction="holm").rules.to_pydict()
     assert (rules["antecedent"], rules["antecedent_count"]) == ([["x=b"], ["x=a"]], [40, 30])
 

@@ -33,8 +33,14 @@ def take_a_turn():
         except FileExistsError:
             pass
 
+def is_new(seen=set()):
+    from pyspark import TaskContext
+
+    task = TaskContext.get().taskAttemptId()
+    return task not in seen and not seen.add(task)
+
 def on_task(event, details):
-    if event == "pickle.find_class" and details[1] == "numbered":
+    if event == "pickle.find_class" and details[0] == "carspark.permutations.tasks" and is_new():
         turn = take_a_turn()
         for _ in range(6000):
             if not os.path.exists(f"{TURNS}/1"):
@@ -50,22 +56,15 @@ sys.addaudithook(on_task)
 
 
 @pytest.fixture
-def bare_spark(tmp_path):
+def bare_spark(tmp_path, spark_home):
     """The environment of a Spark whose Python has carspark's dependencies, but not carspark."""
-    import pyspark
-
     venv.create(tmp_path / "bare", symlinks=True)
     python = str(tmp_path / "bare" / "bin" / "python")
-    # The workers of a local cluster write into Spark's home.
-    home = tmp_path / "spark"
-    home.mkdir()
-    for name in ("bin", "jars", "python"):
-        (home / name).symlink_to(Path(pyspark.__file__).with_name(name))
     return os.environ | {
         "PYSPARK_PYTHON": python,
         "PYSPARK_DRIVER_PYTHON": python,
         "PYTHONPATH": sysconfig.get_path("purelib"),
-        "SPARK_HOME": str(home),
+        "SPARK_HOME": str(spark_home),
     }
 
 
@@ -87,6 +86,7 @@ def permutation_tasks(folder):
     ]
 
 
+@pytest.mark.slow
 def test_two_executors_share_the_permutations_and_killing_one_changes_nothing(
     shared, bare_spark, tmp_path
 ):

@@ -1,6 +1,10 @@
 import datetime
+import re
+import subprocess
+import sys
 import zipfile
 
+import numpy as np
 import openpyxl
 import pytest
 from table_makers import cells, names, opened, saved
@@ -107,3 +111,37 @@ def test_refusals(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "PART_LIMITS", {"xl/worksheets/": 100})
     with pytest.raises(InputError, match=r"sheet1\.xml in it unpacks to .* Save the sheet as CSV"):
         opened(tmp_path / "book.xlsx")
+
+
+#: Prints the refusal of each file that is named, in a process that may take 2 GB.
+CAPPED = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_DATA, (2 << 30, 2 << 30))
+import carspark
+for path in sys.argv[1:]:
+    try:
+        carspark.mine(path, label="ok")
+    except carspark.InputError as error:
+        print(error)
+"""
+
+
+def test_files_past_the_real_limits_are_refused_within_2_gb(tmp_path):
+    """They are small, and unpack to much."""
+    sheet, many = "xl/worksheets/sheet1.xml", b"<row>" + b"<c/>" * 1000 + b"</row>"
+    random = np.random.default_rng(0)
+    # With noise, so that it is not refused for packing too well.
+    rows = b"".join(many + b"<!--%s-->" % random.bytes(30).hex().encode() for _ in range(10_001))
+    crowded = with_part(
+        book(tmp_path, "crowded.xlsx", t=PLAIN),
+        sheet,
+        lambda xml: xml.replace(b"</sheetData>", rows + b"</sheetData>"),
+    )
+    with zipfile.ZipFile(vast := tmp_path / "vast.zip", "w") as archive:
+        archive.writestr("t.csv", "town,ok\n")
+        archive.getinfo("t.csv").file_size = 5 << 30
+    command = [sys.executable, "-c", CAPPED, crowded, vast]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    causes = ["crowded.xlsx.* 10,000,000 cells", "vast.zip.*limit"]
+    for cause, refusal in zip(causes, done.stdout.splitlines(), strict=True):
+        assert re.search(cause, refusal)
