@@ -9,7 +9,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import baskets, designs, fpgrowth, paper, scale, scaling, startup, wylight
+from benchmarks import baskets, designs, findings, fpgrowth, paper, scale, scaling, startup, wylight
 
 BENCHMARKS = {
     "stages": paper.stages,
@@ -30,6 +30,11 @@ BENCHMARKS = {
     "scale": scale.scale,
     "billion": scale.billion,
     "baskets": baskets.baskets,
+    "findings-auc": findings.accuracy,
+    "findings-planted": findings.planted,
+    "findings-noise": findings.noise,
+    "findings-growth": findings.growth,
+    "findings-time": findings.cost,
 }
 
 

@@ -27,6 +27,8 @@ def fpgrowth(given: Namespace) -> None:
 
         itemsets(baskets.sample(0.05, seed=0))
         theirs, found = fastest(lambda: itemsets(baskets), 2)
-        ours, result = warm(lambda: carspark.mine(frame, label="class", min_support=SUPPORT))
+        ours, result = warm(
+            lambda: carspark.mine(frame, label="class", min_support=SUPPORT, max_findings=0)
+        )
     header = ["FPGrowth, s", "its itemsets", "carspark, s", "our patterns", "ratio"]
     show("FPGrowth", header, [[theirs, found, ours, result.n_patterns, theirs / ours]])

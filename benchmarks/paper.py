@@ -82,7 +82,9 @@ def savings(given: Namespace) -> None:
 
 def _job(given: Namespace, name: str, **options):
     table = public_table(given.data, name)
-    return partial(carspark.mine, table, label="class", threads=1, **PAPER[name], **options)
+    return partial(
+        carspark.mine, table, label="class", threads=1, max_findings=0, **PAPER[name], **options
+    )
 
 
 def _mined(given: Namespace, name: str):

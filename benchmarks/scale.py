@@ -84,7 +84,7 @@ def _with_own_peak(work: Callable[[], dict]) -> dict:
 
 
 def _mine(data, **options) -> carspark.Result:
-    return carspark.mine(data, label="class", min_support=SUPPORT, **options)
+    return carspark.mine(data, label="class", min_support=SUPPORT, max_findings=0, **options)
 
 
 def _large_run(given: Namespace, engine: str, rows: int) -> dict:

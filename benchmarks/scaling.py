@@ -61,7 +61,7 @@ def key_rules(given: Namespace) -> None:
     }
     rows = []
     for name, data in tables.items():
-        job = partial(carspark.mine, data, label="class")
+        job = partial(carspark.mine, data, label="class", max_findings=0)
         seconds, result = warm(job) if name == "adult" else fastest(job, 1)
         own = result.stage_seconds["explain"]
         counts = result.n_significant, result.key_rules.num_rows

@@ -26,7 +26,7 @@ def wylight(given: Namespace) -> None:
     rows = []
     for name, (table, discretize) in tables.items():
         options = {"discretize": discretize, "min_support": 1}
-        mine = partial(carspark.mine, table, label="class", threads=1, **options)
+        mine = partial(carspark.mine, table, label="class", threads=1, max_findings=0, **options)
         base = given.scratch / "wylight"
         files = _write(mined(table, max_length=1, **options).dataset.rows.transactions, base)
         command = [given.wylight, base, str(PERMUTATIONS), str(ALPHA), *files, "1"]

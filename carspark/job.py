@@ -10,10 +10,11 @@ from carspark.corrections import direct, holdout, permutation
 from carspark.corrections.verdict import Mined, Verdict, p_grid
 from carspark.design.choice import design_of
 from carspark.design.split import evaluation_rows
-from carspark.engines.engine import Engine
+from carspark.engines.engine import Engine, Spread
 from carspark.items.choose import Columns
 from carspark.items.classes import choose_classes
-from carspark.items.encode import Encoder
+from carspark.items.coding import Coding
+from carspark.items.encode import Encoder, Piece
 from carspark.items.roles import assign_roles
 from carspark.items.strata import Strata, find_strata, nothing_to_shuffle
 from carspark.items.units import find_units
@@ -70,7 +71,7 @@ class MiningJob:
         return self._run(options)
 
     def _run(self, options: MineOptions) -> Verdict:
-        support, key = self._support(options), options.is_holdout
+        support, key = self.support(options), options.is_holdout
         if key not in self._datasets:
             self._datasets[key] = self._encode(support, options)
         dataset, *rest = self._datasets[key]
@@ -82,7 +83,7 @@ class MiningJob:
             return self._confirm(self._mined[key], rest[0], options)
         return self._correct(self._mined[key], options)
 
-    def _support(self, options: MineOptions) -> int:
+    def support(self, options: MineOptions) -> int:
         """The minimum support, scaled to the rows that are mined."""
         n_rows, held = int(self.classes.totals.sum()), 0
         if options.holdout_column is not None:
@@ -92,12 +93,19 @@ class MiningJob:
         support = lowest_support(options.min_support, self.classes.totals)
         return max(1, -(-support * (n_rows - held) // n_rows))
 
+    def pieces(self, codings: list[Coding], only: frozenset[int] | None = None) -> Spread[Piece]:
+        """The rows in these codings, or in those of `only` some columns."""
+        encoder = Encoder(self.roles, self.classes.codes, codings, self.strata, only)
+        return self._batches.map(encoder)
+
+    def loading(self, codings: list[Coding], support: int, options: MineOptions) -> Loading:
+        stored = self.profile.stored_rows
+        return Loading(self.classes.totals, codings, support, options, stored, self.strata)
+
     def _encode(self, support: int, options: MineOptions) -> list[Dataset]:
         with self.stages("encode"):
-            codings, classes = self.columns.codings(support, options), self.classes
-            pieces = self._batches.map(Encoder(self.roles, classes.codes, codings, self.strata))
-            stored = self.profile.stored_rows
-            loading = Loading(classes.totals, codings, support, options, stored, self.strata)
+            codings = self.columns.codings(support, options)
+            pieces, loading = self.pieces(codings), self.loading(codings, support, options)
             if loading.n_shards == 1 and not loading.is_counted:
                 datasets = load_one_shard(self.engine, pieces, loading)
             else:

@@ -68,6 +68,7 @@ class MineOptions:
     holdout_column: str | None = option(None, "a column in which true marks the evaluation rows")
     min_confidence: float = option(0.0, "hide rules below this confidence, after correction")
     keep: Literal["significant", "all"] = option("significant", "which tested rules to return")
+    max_findings: int = option(12, "the most findings to give; 0 skips the search")
     max_patterns: int = option(5_000_000, "refuse to mine more patterns than this")
     shard_rows: Literal["auto"] | int = option(
         "auto", "about how many rows a shard holds; auto goes by the rows and their width"
@@ -89,7 +90,8 @@ class MineOptions:
             require(0 < getattr(self, name) < 1, name, getattr(self, name), "between 0 and 1")
         require(0 <= self.min_confidence <= 1, "min_confidence", self.min_confidence, "from 0 to 1")
         require(2 <= self.bins <= 1000, "bins", self.bins, "from 2 to 1000")
-        require(self.seed >= 0, "seed", self.seed, "0 or more")
+        for name in ("seed", "max_findings"):
+            require(getattr(self, name) >= 0, name, getattr(self, name), "0 or more")
         for column, cuts in (self.cuts or {}).items():
             require(1 <= len(cuts) < 1000, f"cuts for {column!r}", cuts, "from 1 to 999 points")
         rows = self.shard_rows

@@ -19,6 +19,7 @@ _DOING = {
     "permute": "Permuting labels",
     "correct": "Correcting",
     "explain": "Finding key rules",
+    "find": "Searching for findings",
     "result": "Describing rules",
 }
 

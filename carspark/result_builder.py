@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from carspark.corrections.direct import settle
 from carspark.corrections.verdict import Verdict, count_on_grid, p_grid
+from carspark.findings.find import find
 from carspark.job import MiningJob
 from carspark.meaning.schema import RULES
 from carspark.options import MineOptions
@@ -28,6 +30,11 @@ def build_result(job: MiningJob, verdict: Verdict, options: MineOptions) -> Resu
         columns = describe(verdict, kept, names, options, job.source.notations)
     with job.stages("explain"):
         columns |= key_columns(verdict, kept, columns["rule_id"], alpha)
+    found = {}
+    if options.max_findings:
+        with job.stages("find"):
+            keys = pc.sort_indices(ranks := columns["key_rank"])[: len(ranks) - ranks.null_count]
+            found = find(job, verdict, kept[keys.to_numpy()], options)
     holdout = held and {
         "exploratory_rows": mined.dataset.size,
         "evaluation_rows": held.evaluation.size,
@@ -58,6 +65,7 @@ def build_result(job: MiningJob, verdict: Verdict, options: MineOptions) -> Resu
         version=VERSION,
         design=job.design,
         notations=notations_of(job.source, mined.dataset),
+        **found,
     )
 
 

@@ -46,14 +46,14 @@ class Coding:
         """The item of each code."""
         column, kind = self.field.name, "contains" if self.read_as == "list" else "equals"
         items = [Item(f"{column}={word}", Condition(column, kind, word)) for word in self.words]
-        items += map(self._point, self.points.tolist())
+        items += map(self.point_item, self.points.tolist())
         if self.n_bins:
-            items += [self._bin(*ends) for ends in pairwise([None, *self.cuts.tolist(), None])]
+            items += [self.bin_item(*ends) for ends in pairwise([None, *self.cuts.tolist(), None])]
         if self.has_missing_item:
             items.append(Item(f"{column} is missing", Condition(column, "missing")))
         return items
 
-    def _point(self, point: float) -> Item:
+    def point_item(self, point: float) -> Item:
         column = self.field.name
         if self.read_as == "timestamp":  # the second that it falls in
             name = f"{column}={show(point - 1, self.read_as)}"
@@ -62,7 +62,7 @@ class Coding:
         bound = point if math.isfinite(point) else None
         return Item(f"{column}={value}", Condition(column, "equals", value, bound, bound))
 
-    def _bin(self, lower: Any, upper: Any) -> Item:
+    def bin_item(self, lower: Any, upper: Any) -> Item:
         column, scale = self.field.name, self.read_as
         above, after, up_to = (">=", "<=", "<") if scale == "timestamp" else (">", "<", "<=")
         if upper is None:

@@ -28,14 +28,13 @@ from carspark.rows.shard import arrange
 def load_many_shards(pieces: Spread[Piece], loading: Loading) -> list[Dataset]:
     """A dataset of all rows; or of a holdout's two parts, with the first's bins and items."""
     n_classes, codings, kept = len(loading.totals), loading.codings, None
-    dealt = into_buckets(pieces, loading.n_shards, loading.first_small_stratum)
-    buckets = dealt.map(partial(_sorted, n_classes))
+    buckets = sorted_buckets(pieces, loading)
     parts, recode = [Part()], np.arange(loading.n_codes)
     if loading.options.is_holdout or any(coding.grid is not None for coding in codings):
         kept = buckets.keep(2 * loading.n_bytes)
         buckets = kept.values()
         if loading.options.is_holdout:
-            parts = _holdout_parts(kept, loading)
+            parts = holdout_parts(kept, loading)
         classes = loading.counted_classes()
         count = partial(_count_part, parts[0], n_classes, loading.n_codes, classes)
         totals, fine = _sum_of_pairs(buckets.map(count), 8 * loading.n_codes * classes)
@@ -59,12 +58,19 @@ def load_many_shards(pieces: Spread[Piece], loading: Loading) -> list[Dataset]:
     return loading.datasets(rows, codings, codes, first.copies)
 
 
+def sorted_buckets(pieces: Spread[Piece], loading: Loading) -> Spread[SortedBucket]:
+    """The rows of each shard to be, in the canonical order."""
+    dealt = into_buckets(pieces, loading.n_shards, loading.first_small_stratum)
+    return dealt.map(partial(_sorted, len(loading.totals)))
+
+
 def _sorted(n_classes: int, buckets: Iterator[Bucket]) -> Iterator[SortedBucket]:
     for number, blocks, table_checksum in buckets:
         yield SortedBucket(number, sort_rows(joined(emptied(blocks)), n_classes), table_checksum)
 
 
-def _holdout_parts(kept: Kept[SortedBucket], loading: Loading) -> list[Part]:
+def holdout_parts(kept: Kept[SortedBucket], loading: Loading) -> list[Part]:
+    """What picks the exploratory rows of a bucket, and what picks its evaluation rows."""
     totals = np.zeros((loading.n_shards, len(loading.totals)), np.int64)
     found = kept.values().map(partial(_bucket_totals, len(loading.totals))).collect()
     for number, own in found:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from carspark.arrays import Array
+from carspark.items.coding import Coding
 from carspark.meaning.conditions import Item
 from carspark.meaning.ids import hashes_of
 from carspark.meaning.notations import Notations, respelt_sql
@@ -35,20 +36,25 @@ class Vocabulary(NamedTuple):
 def vocabulary(dataset: Dataset, used: Array, notations: Notations) -> Vocabulary:
     """Of the items `used`, in that order. `notations` are those of the table."""
     items: list[Item] = [dataset.items[number] for number in used.tolist()]
-    writers = {
-        c.field.name: ColumnSql(
-            respelt_sql(reference(c.field.path), notations.get(c.field.name, {})),
-            c.field.type,
-            Reading(c.read_as, c.na_values),
-        )
-        for c in dataset.codings
-    }
+    writers = sql_writers(dataset.codings, notations)
     conditions = [item.condition for item in items]
     names = pa.array([item.name for item in items], pa.string())
     predicates = pa.array([writers[c.column].predicate(c) for c in conditions], pa.string())
     sizes = 2 * pc.binary_length(names).to_numpy() + pc.binary_length(predicates).to_numpy() + 48
     structs = pa.array([tuple(condition) for condition in conditions], CONDITION)
     return Vocabulary(names, structs, predicates, hashes_of(conditions), sizes.astype(np.uint64))
+
+
+def sql_writers(codings: list[Coding], notations: Notations) -> dict[str, ColumnSql]:
+    """For each column, what writes its conditions as SQL for the mined table."""
+    return {
+        c.field.name: ColumnSql(
+            respelt_sql(reference(c.field.path), notations.get(c.field.name, {})),
+            c.field.type,
+            Reading(c.read_as, c.na_values),
+        )
+        for c in codings
+    }
 
 
 def antecedent_columns(

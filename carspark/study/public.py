@@ -71,7 +71,9 @@ def _binned(path: Path) -> pa.Table:
 
     That is the paper's way, and it lets the evaluation rows' labels leak into the bins.
     """
-    read = mine(path, label="class", discretize="mdl", correction="none", max_length=1)
+    read = mine(
+        path, label="class", discretize="mdl", correction="none", max_length=1, max_findings=0
+    )
     table = csv.read_csv(path, convert_options=csv.ConvertOptions(null_values=["?", ""]))
     columns = {}
     for column, cells in zip(read.columns, table.columns, strict=True):

@@ -105,9 +105,8 @@ def key_rules_trial(seed: int, permutations: int, *, rows: int) -> dict[str, Mea
         min_confidence=0.6,
         seed=seed,
     )
-    result = carspark.mine(
-        made.table, label=LABEL, min_support=0.03, permutations=permutations, seed=seed, threads=1
-    )
+    options: dict[str, Any] = {"min_support": 0.03, "max_findings": 0, "threads": 1}
+    result = carspark.mine(made.table, label=LABEL, permutations=permutations, seed=seed, **options)
     found = [
         (rule["consequent"], covered_rows(made.table, rule["antecedent"]))
         for rule in result.key_rules.to_pylist()

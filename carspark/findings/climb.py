@@ -1,0 +1,140 @@
+"""Looks for the best rule to add to one class's model, a condition at a time."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from carspark.arrays import Array
+from carspark.findings import scores
+from carspark.findings.language import Rule, Term
+from carspark.findings.prices import Prices
+from carspark.findings.sample import Sample
+from carspark.findings.terms import Runs, Terms
+
+_SHORTFALL = 3.0  # what a rule loses for each nat by which it would fail to pass
+_MOST_COUNTS = 1 << 21  # of cells x codes; past it, each sum takes a pass over the rows
+
+
+class Ground(NamedTuple):
+    """What stays the same throughout a search."""
+
+    sample: Sample
+    terms: Terms
+    prices: Prices
+    support: int
+    lean: int  # 1 if it is plainer to say what raises a class, -1 if what lowers the first of two
+
+
+class Climb:
+    """Scores rules against one model, and remembers them all."""
+
+    def __init__(self, ground: Ground, slots: Array, row_terms: Array, explained: float) -> None:
+        """Row i adds row_terms[slots[i]] to the sums, times its weight."""
+        self._ground, self._slots, self._row_terms = ground, slots, row_terms
+        self._explained, self._language = explained, ground.prices.language
+        self._sums: dict[Rule, tuple[Array, Array]] = {}
+        self._best: dict[tuple[Rule, Term | None], list[Rule]] = {}
+        self._whole = self._total(np.arange(len(slots)))
+        self.worth: dict[Rule, float] = {}
+
+    def ranked(self) -> list[Rule]:
+        """The rules seen so far, the best first."""
+        return sorted(self.worth, key=lambda rule: -self.worth[rule])
+
+    def score(self, rules: Iterable[Rule]) -> None:
+        if not (new := [rule for rule in rules if rule and rule not in self.worth]):
+            return
+        matching, guarantee = self._ground.sample.matching, self._ground.prices.guarantee
+        sums = np.array([self._total(np.flatnonzero(matching(rule))) for rule in new])
+        costs, sizes, is_mined = (
+            np.array(list(map(of_rule, new)))
+            for of_rule in (self._language.cost, self._language.size, guarantee.may_be_mined)
+        )
+        worth = self._worth(sums, costs, is_mined, sizes)
+        worth[sums[:, scores.ROWS] < self._ground.support - 0.5] = -np.inf
+        self.worth |= zip(new, worth.tolist(), strict=True)
+
+    def grow(self, rule: Rule, moved: Term | None = None, count: int = 1) -> list[Rule]:
+        """The best rules with one more term, each on another column. See `Terms.offers`."""
+        if len(rule) >= self._language.max_length:
+            return []
+        if (rule, moved) not in self._best:
+            self._best[rule, moved] = self._grown(rule, moved, count)
+        return self._best[rule, moved]
+
+    def improve(self, rule: Rule) -> Rule:
+        """Add, drop or replace a term, for as long as that helps."""
+        while True:
+            near = [rule, *self.grow(rule)]
+            for term in rule:
+                rest = tuple(other for other in rule if other != term)
+                near += [*self.grow(rest, term), *([rest] if rest else [])]
+            self.score(near)
+            best = max(near, key=self.worth.__getitem__)
+            if best == rule:
+                return rule
+            rule = best
+
+    def _grown(self, rule: Rule, moved: Term | None, count: int) -> list[Rule]:
+        language, guarantee = self._language, self._ground.prices.guarantee
+        sums, total = self._sums_by_code(rule)
+        is_free = np.ones(len(language.columns), bool)
+        for term in rule:
+            is_free[term.column] = language.codings[term.column].read_as == "list"
+
+        def fits(runs: Runs, rows: Array) -> Array:
+            is_fitting: Array = (rows > self._ground.support - 0.5) & (rows < total[0] - 0.5)
+            return is_fitting & is_free[runs.columns]
+
+        offers, length = self._ground.terms.offers(sums, total, moved, fits), len(rule) + 1
+        costs = offers.runs.costs + language.length_costs[length]
+        costs += sum(map(language.term_cost, rule))
+        may_be_mined = guarantee.may_be_mined(rule) and length <= guarantee.mined_length
+        sizes = offers.runs.sizes + language.size(rule)
+        worth = self._worth(offers.sums, costs, offers.runs.is_item & may_be_mined, sizes)
+        grown: list[Rule] = []
+        while len(grown) < count and worth.max(initial=-np.inf) > -np.inf:
+            # Rounding must not choose between terms that pick the same rows.
+            best = int(np.argmax(worth >= worth.max() - 1e-7 * (1 + abs(worth.max()))))
+            term = offers.term(best)
+            grown.append(tuple(sorted((*rule, term))))
+            self.worth.setdefault(grown[-1], float(worth[best]))
+            is_basket = language.codings[term.column].read_as == "list"
+            worth[best if is_basket else offers.runs.columns == term.column] = -np.inf
+        return grown
+
+    def _worth(self, sums: Array, costs: Array, is_mined: Array, sizes: Array) -> Array:
+        """Each rule's gain less its price, and less a fine if it would not pass."""
+        prices, (given, alone) = self._ground.prices, scores.gains(sums, self._whole).T
+        is_mined = is_mined & (sums[:, scores.ROWS] >= prices.guarantee.mined_support)
+        effects, own_effects = sums[:, scores.RESIDUALS].T
+        surprise = alone + np.log1p(alone) / 2  # about minus the logarithm of the p-value
+        shortfall = np.maximum(prices.surprise_needed(costs, is_mined) - surprise, 0)
+        given = np.where(effects * own_effects > 0, given, 0)
+        worth: Array = prices.worth(given, costs, is_mined, sizes, self._explained)
+        worth -= _SHORTFALL * shortfall
+        return worth
+
+    def _total(self, rows: Array) -> Array:
+        weights = self._ground.sample.rows.weights[rows]
+        total: Array = np.bincount(self._slots[rows], weights, len(self._row_terms))
+        return total @ self._row_terms
+
+    def _sums_by_code(self, rule: Rule) -> tuple[Array, Array]:
+        """float64[codes, sums] over the rule's rows that hold each code, and over all its rows."""
+        if rule not in self._sums:
+            coded, n_codes = self._ground.sample.rows, self._language.n_codes
+            rows = np.flatnonzero(self._ground.sample.matching(rule))
+            weights = np.bincount(self._slots[rows], coded.weights[rows], len(self._row_terms))
+            used = np.flatnonzero(weights)
+            if len(used) * n_codes <= _MOST_COUNTS:
+                slots = (np.cumsum(weights > 0) - 1)[self._slots]
+                counts = coded.histogram(rows, slots, coded.weights, (len(used), n_codes))
+                sums = counts.T @ self._row_terms[used]
+            else:
+                values = (terms[self._slots] * coded.weights for terms in self._row_terms.T)
+                one = np.zeros_like(self._slots)
+                sums = np.vstack([coded.histogram(rows, one, v, (1, n_codes)) for v in values]).T
+            self._sums[rule] = sums, weights @ self._row_terms
+        return self._sums[rule]

@@ -1,0 +1,151 @@
+"""Logistic models of rules, fitted to counts of the rows that match the same rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from carspark.arrays import Array
+
+#: The precision of a normal prior on each coefficient, which keeps those of pure rules finite.
+RIDGE = 0.1
+_STRATUM_RIDGE = 1e-3
+_LONGEST_STEP = 4.0
+#: Classes past so many of the largest are pooled, and have no findings.
+MOST_CLASSES = 24
+
+
+class Cells(NamedTuple):
+    """Rows that match the same rules and share a stratum are a cell."""
+
+    matches: Array  # bool[cells, rules]
+    strata: Array  # int64[cells], numbered from 0
+    counts: Array  # float64[cells, classes]
+
+    def of_rules(self, rules: list[int]) -> "Cells":
+        return self._replace(matches=self.matches[:, rules])
+
+    def by_stratum(self, which: Array | slice = slice(None)) -> Array:
+        """float64[strata, classes]: the rows of some cells."""
+        strata, size = self.strata[which], int(self.strata.max()) + 1
+        return np.stack([np.bincount(strata, part, size) for part in self.counts[which].T], axis=1)
+
+
+class Fit(NamedTuple):
+    """A model of one class against the rest, with an intercept for each stratum."""
+
+    intercepts: Array  # float64[strata]
+    slopes: Array  # float64[rules]
+    chances: Array  # float64[cells]: of the class
+    log_likelihood: float  # with the prior's
+
+
+def fit_class(cells: Cells, label: int, start: tuple[Array, Array] | None = None) -> Fit:
+    """By Newton's method, from some intercepts and slopes if they are given."""
+    x, strata = cells.matches.astype(float), cells.strata
+    hits, rows = cells.counts[:, label], cells.counts.sum(axis=1)
+    stratum_hits, stratum_rows = np.bincount(strata, hits), np.bincount(strata, rows)
+    base = np.log((stratum_hits + 0.01) / (stratum_rows - stratum_hits + 0.01))
+
+    def at(intercepts: Array, slopes: Array) -> Fit:
+        scores = intercepts[strata] + x @ slopes
+        losses = np.logaddexp(0, scores)
+        prior = RIDGE * slopes @ slopes + _STRATUM_RIDGE * ((intercepts - base) ** 2).sum()
+        likelihood = float(hits @ scores - rows @ losses - prior / 2)
+        return Fit(intercepts, slopes, np.exp(scores - losses), likelihood)
+
+    fit = at(*(start or (base, np.zeros(x.shape[1]))))
+    for _ in range(50):
+        residuals, variances = hits - rows * fit.chances, rows * fit.chances * (1 - fit.chances)
+        centred, means, totals = centred_in_strata(x, strata, variances)
+        pulls = np.bincount(strata, residuals) - _STRATUM_RIDGE * (fit.intercepts - base)
+        gradient = residuals @ x - pulls @ means - RIDGE * fit.slopes
+        step = np.linalg.solve(information(centred, variances), gradient)
+        if gradient @ step + pulls @ (pulls / totals) < 1e-3:
+            break
+        shift = (pulls / totals - means @ step).clip(-4 * _LONGEST_STEP, 4 * _LONGEST_STEP)
+        length = _LONGEST_STEP / max(_LONGEST_STEP, abs(step).max(initial=0))
+        for _ in range(20):
+            moved = at(fit.intercepts + length * shift, fit.slopes + length * step)
+            if moved.log_likelihood > fit.log_likelihood:
+                break
+            length /= 2
+        else:
+            break
+        fit = moved
+    return fit
+
+
+def centred_in_strata(x: Array, strata: Array, variances: Array) -> tuple[Array, Array, Array]:
+    """x[cells, rules] less its weighted mean in each stratum; those means; the strata's weights."""
+    totals = np.bincount(strata, variances) + _STRATUM_RIDGE
+    if len(totals) == 1:
+        sums = (variances @ x)[None]
+    else:
+        places = (strata[:, None] * x.shape[1] + np.arange(x.shape[1])).ravel()
+        sums = np.bincount(places, (x * variances[:, None]).ravel(), len(totals) * x.shape[1])
+    means = sums.reshape(len(totals), x.shape[1]) / totals[:, None]
+    return x - means[strata], means, totals
+
+
+def information(centred: Array, variances: Array) -> Array:
+    """float64[rules, rules]: Fisher's information on the slopes, with the prior's."""
+    matrix: Array = (centred.T * variances) @ centred + RIDGE * np.eye(centred.shape[1])
+    return matrix
+
+
+def modelled_classes(totals: Array) -> list[int]:
+    """The classes that may have findings, largest first. Of two, the first stands for both."""
+    if len(totals) == 2:
+        return [0]
+    return [int(c) for c in np.argsort(-totals, kind="stable")[:MOST_CLASSES] if totals[c]]
+
+
+def fit_all_classes(matches: Array, counts: Array) -> tuple[Array, Array]:
+    """The multinomial model of cells: intercepts[classes] and coefficients[rules, classes].
+
+    With two classes the second one's are 0.
+    """
+    totals, n_rules = counts.sum(axis=0), matches.shape[1]
+    if len(totals) == 2:
+        fit = fit_class(Cells(matches, np.zeros(len(counts), np.int64), counts), 0)
+        return np.append(fit.intercepts, 0), np.stack([fit.slopes, np.zeros(n_rules)], axis=1)
+    own = modelled_classes(totals)
+    places = np.full(len(totals), len(own))
+    places[own] = np.arange(len(own))
+    pooled = counts @ np.eye(places.max() + 1)[places]
+    weights = _fit_softmax(np.column_stack([np.ones(len(counts)), matches]), pooled)[:, places]
+    shares = np.maximum(totals, 0.01) / np.maximum(pooled.sum(axis=0)[places], 0.01)
+    return weights[0] + np.log(shares), weights[1:]
+
+
+def _fit_softmax(x: Array, counts: Array) -> Array:
+    """float64[features, classes], by Newton's method. The first feature is the constant."""
+    rows, n_classes = counts.sum(axis=1), counts.shape[1]
+    ridges = np.append(1e-6, np.full(x.shape[1] - 1, RIDGE))[:, None]
+
+    def at(weights: Array) -> tuple[Array, float]:
+        scores = x @ weights
+        scores -= np.logaddexp.reduce(scores, axis=1, keepdims=True)
+        return np.exp(scores), float((counts * scores).sum() - (ridges * weights**2).sum() / 2)
+
+    weights = np.zeros((x.shape[1], n_classes))
+    weights[0] = np.log((counts.sum(axis=0) + 0.01) / rows.sum())
+    chances, likelihood = at(weights)
+    for _ in range(100):
+        gradient = x.T @ (counts - rows[:, None] * chances) - ridges * weights
+        outer = (x[:, :, None] * chances[:, None, :]).reshape(len(x), -1)
+        matrix = np.diag(np.repeat(ridges, n_classes)) - (outer.T * rows) @ outer
+        for label in range(n_classes):
+            matrix[label::n_classes, label::n_classes] += (x.T * (rows * chances[:, label])) @ x
+        step = np.linalg.lstsq(matrix, gradient.ravel(), rcond=1e-14)[0].reshape(weights.shape)
+        if (gradient * step).sum() < 1e-4:
+            break
+        step *= _LONGEST_STEP / max(_LONGEST_STEP, abs(step).max())
+        for _ in range(20):
+            if (moved := at(weights + step))[1] > likelihood:
+                break
+            step /= 2
+        else:
+            break
+        weights, (chances, likelihood) = weights + step, moved
+    return weights
