@@ -13,7 +13,7 @@ from benchmarks.measure import fastest, in_turn, random_file, show
 from benchmarks.scale import SUPPORT, in_own_process
 from carspark.engines.session import spark_session
 
-_mine = partial(carspark.mine, label="class", min_support=SUPPORT)
+_mine = partial(carspark.mine, label="class", min_support=SUPPORT, max_findings=0)
 
 
 def strata(given: Namespace) -> None:

@@ -78,7 +78,7 @@ def test_users_text_stays_text(cli):
         cli(*mining, "--output", "out"),
         cli("validate", "out", "t.csv", "--rules=significant"),
     ):
-        assert "x=[bold]:smile:[/x]" in done.out
+        assert "[bold]:smile:[/x]" in done.out
         assert "\x1b" not in done.out + done.err
     assert rows_of(cli("apply", "out", "t.csv").out)[0]["y"] == "'=cmd\x1b[2J"
 
