@@ -48,8 +48,8 @@ def shown_findings(result: RuleSet) -> list[ShownFinding]:
 
 def guarantee(result: RuleSet) -> str:
     """What the findings promise, which is the same under every correction."""
-    which = "this finding" if result.findings.num_rows == 1 else "even one of these findings"
-    return f"The chance that {which} is false is at most {level(result.options['alpha'])}."
+    alpha = level(result.options["alpha"])
+    return f"The chance that even one finding is false is at most {alpha}."
 
 
 def nothing_found(result: RuleSet) -> str:
@@ -73,9 +73,10 @@ def detectable(result: RuleSet) -> str:
             f"This table is too small to say much: it could have missed {part} even if {outcome} "
             f"in all of them, against {base}."
         )
+    also = ", or one that runs closely with the strata," if same_strata(result) else ""
     return (
         f"This table would likely have shown {part} if {outcome} in {percent(least['rate'])} of "
-        f"them, against {base}. A weaker or rarer one may have been missed."
+        f"them, against {base}. A weaker or rarer one{also} may have been missed."
     )
 
 

@@ -12,6 +12,7 @@ from carspark.report.phrases import Span, class_phrase, conditions_phrase, scale
 
 _LETTERS_ACROSS = 34  # of tick labels, on the narrowest chart
 _GAP = 0.06  # on each side of a bar, as a share of its bin
+_HEADROOM = 1.5  # times the tallest bar: the wide interval of a tiny bin may not flatten the rest
 _Z = 1.96
 
 
@@ -48,7 +49,8 @@ def _slope(result: RuleSet, finding: ShownFinding, entry: dict[str, Any], colour
     rows, hits = (np.array(entry[name], float)[bins] for name in ("rows", "hits"))
     rates, (low, high) = hits / rows, _wilson(hits, rows)
     outcome = text_of(class_phrase(result, finding.row["consequent"]))
-    y = share_axis(f"How often {outcome}", max(rates.max(), finding.row["base_rate"]))
+    top = min(high.max(), _HEADROOM * rates.max())
+    y = share_axis(f"How often {outcome}", min(max(top, finding.row["base_rate"]), 1))
 
     middles = bins + 0.5
     inside = (middles > (0 if own.lower is None else min(ends))) & (

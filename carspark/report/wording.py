@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from carspark.meaning.rule_set import RuleSet
 from carspark.report.formats import counted, level, p_text, percent
+from carspark.report.phrases import class_phrase, text_of
 from carspark.report.shown import ShownRule, count_kept, count_key_rules
 
 _FWER = {
@@ -82,19 +83,27 @@ def title(result: RuleSet) -> str:
 
 
 def classes(result: RuleSet) -> str:
-    """The rows, and the largest classes' shares of them."""
-    totals = sorted(result.class_totals.items(), key=lambda entry: -entry[1])
+    """The rows, and the shares of the target or of the largest classes."""
+    rows = counted(result.n_rows, unit(result))
     everyone = sum(result.class_totals.values())
-    shares = [f"{name} {percent(rows / everyone)}" for name, rows in totals[:_MOST_NAMES]]
+    if result.options["target"] is not None:
+        name, hits = next(iter(result.class_totals.items()))
+        return f"{rows}; {text_of(class_phrase(result, name))} in {percent(hits / everyone)}."
+    totals = sorted(result.class_totals.items(), key=lambda entry: -entry[1])
+    shares = [f"{name} {percent(total / everyone)}" for name, total in totals[:_MOST_NAMES]]
     if len(totals) > _MOST_NAMES:
         shares.append(f"and {len(totals) - _MOST_NAMES:,} more")
-    return f"{counted(result.n_rows, unit(result))}. Classes: {', '.join(shares)}."
+    return f"{rows}. Classes: {', '.join(shares)}."
 
 
 def idle_columns(result: RuleSet) -> str:
-    """Names the columns that were meant to take part, but gave no item."""
+    """Names the columns that were meant to take part, but gave no item or finding."""
     others = ("label", "holdout", "left out", "group", "weights", "strata")
     idle = [c["name"] for c in result.columns if not c["items"] and c["read_as"] not in others]
+    in_findings = {
+        one["column"] for row in result.findings["conditions"].to_pylist() for one in row
+    }
+    idle = [name for name in idle if name not in in_findings]
     more = f" and {len(idle) - _MOST_NAMES:,} more" if len(idle) > _MOST_NAMES else ""
     names = ", ".join(idle[:_MOST_NAMES])
     return f"Columns that gave no item: {names}{more}." if idle else ""

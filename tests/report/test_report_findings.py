@@ -9,7 +9,7 @@ from made_results import made_finding, made_result, made_rule, made_slope, with_
 
 from carspark.errors import InputError
 from carspark.meaning.conditions import Condition
-from carspark.report import charts
+from carspark.report import charts, wording
 from carspark.report.answer import shown_findings
 from carspark.report.notebook import as_html
 from carspark.report.page import render_report
@@ -98,6 +98,7 @@ def test_a_target_in_words(kind, name, met, not_met):
     totals = {name: 1, f"not {name}": 9}
     result = made_result([], {"label": "y", "target": name}, columns=[label], class_totals=totals)
     assert [text_of(class_phrase(result, one)) for one in totals] == [f"y {met}", f"y {not_met}"]
+    assert wording.classes(result) == f"1,000 rows; y {met} in 10.0%."
 
 
 @pytest.mark.parametrize("correction", ["bonferroni", "bh", "none"])
@@ -108,7 +109,7 @@ def test_findings_come_first_then_the_guarantee_then_the_counts(view, correction
         "Findings for churn in customers.csv",
         "Where plan is basic, churn is yes in 60.0% of 200 rows, against 25.0% overall.",
         "Where age is above 30, churn is yes in only 10.0% of 200 rows, against 25.0% overall.",
-        "The chance that even one of these findings is false is at most 5%.",
+        "The chance that even one finding is false is at most 5%.",
         "The 1,000 rows are taken to be independent.",
         "20,000 tested",
     ]
@@ -171,6 +172,11 @@ def test_every_p_is_marked_raw_or_adjusted(view, findings):
     marks = re.findall(r"(\S+) p(?![\w)-])", text)
     assert marks
     assert {mark.lower().lstrip("(") for mark in marks} <= {"raw", "adjusted"}
+
+
+def test_a_column_in_a_finding_is_not_called_idle():
+    columns = [column(name, "text", items=0) for name in ("plan", "note")]
+    assert wording.idle_columns(found(made_finding(0), columns=columns)).endswith("item: note.")
 
 
 def test_an_adjusted_p_too_small_for_a_float_is_not_zero():
