@@ -33,8 +33,10 @@ def shown(outputs, kind):
 
 def test_the_tour_shows_what_its_text_says(tmp_path):
     outputs = run("tour", tmp_path)
-    (view,) = [html for html in shown(outputs, "text/html") if "pass with correction" in html]
-    assert all(words in view for words in ["key rules", "62.5%", "526", "24.3%"])
+    view, noise = [html for html in shown(outputs, "text/html") if "Mined rules" in html]
+    assert view.count("<li") == 4
+    assert all(words in view for words in ["Findings for churn", "62.5%", "526", "24.3%"])
+    assert "Nothing was found" in noise
     assert any("without correction, 0 with it" in output.get("text", "") for output in outputs)
     assert any("holds" in text for text in shown(outputs, "text/plain"))
     assert (tmp_path / "out" / "tour" / "report.html").exists()

@@ -4,6 +4,8 @@ import re
 import shutil
 from pathlib import Path
 
+import carspark
+
 CHECKOUT = Path(__file__).parents[1]
 
 
@@ -24,5 +26,10 @@ def test_the_first_example(capsys, monkeypatch, tmp_path):
     shutil.copytree(CHECKOUT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     run_block("On your own table")
-    assert "basic" in capsys.readouterr().out
+    assert "plan is basic" in capsys.readouterr().out
     assert (tmp_path / "out" / "churn.html").is_file()
+
+
+def test_the_first_screen_is_what_the_demo_prints():
+    screen = re.search(r"```text\n(.*?)```", (CHECKOUT / "README.md").read_text("utf-8"), re.DOTALL)
+    assert screen[1] in str(carspark.mine(CHECKOUT / "examples" / "churn.csv", label="churn"))

@@ -33,7 +33,7 @@ def test_the_demo_runs_twice_from_anywhere(cli, checkout):
     for _ in range(2):
         status, out, _ = cli("mine", "--config", checkout / "conf/demo.toml", "--output", "out")
         assert status == 0
-    assert "basic" in out
+    assert "plan is basic" in out
     assert fits(out)
     assert len(carspark.load("out").key_rules) >= 4
 

@@ -40,7 +40,7 @@ def test_the_wheel_is_pure_and_runs_outside_the_checkout(checkout, churn, tmp_pa
     )
     assert done.returncode == 0
     assert str(checkout / "carspark") not in done.stderr
-    assert "basic" in done.stdout
+    assert "plan is basic" in done.stdout
     assert "plan=basic" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 

@@ -145,5 +145,5 @@ def test_the_demo_runs_from_a_checkout_that_is_not_installed(bare_spark, tmp_pat
         text=True,
     )
     assert done.returncode == 0, done.stdout
-    assert "basic" in done.stdout
+    assert "plan is basic" in done.stdout
     assert carspark.load(tmp_path / "out").engine == "spark"
