@@ -11,6 +11,7 @@ import pytest
 from carspark.version import VERSION
 
 
+@pytest.mark.slow
 def test_the_wheel_is_pure_and_runs_outside_the_checkout(checkout, churn, tmp_path):
     pytest.importorskip("setuptools", minversion="70.1", reason="older ones build no wheels")
     source, site = tmp_path / "source", tmp_path / "site"

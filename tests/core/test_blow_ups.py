@@ -33,6 +33,7 @@ def check_ends_well(path, support):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_hypo_at_support_5(shared):
     check_ends_well(shared / "data" / "hypo.csv", 5)
 

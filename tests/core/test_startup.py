@@ -46,7 +46,12 @@ def answer(process):
 
 @pytest.mark.parametrize(
     "variables",
-    [{"NUMBA_DISABLE_JIT": "1"}, {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}],
+    [
+        {"NUMBA_DISABLE_JIT": "1"},
+        pytest.param(
+            {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}, marks=pytest.mark.slow
+        ),
+    ],
     ids=["JIT off", "plain CPU, bounds checked"],
 )
 def test_other_builds_give_the_same_rules(tmp_path, capsys, variables):

@@ -47,6 +47,7 @@ def test_a_session_that_is_there_is_used_and_left_alone(spark, master):
     assert spark.range(3).count() == 3
 
 
+@pytest.mark.slow
 def test_a_local_master_is_quiet_private_and_stopped(tmp_path):
     code = """
         import os, psutil
@@ -128,6 +129,7 @@ def test_an_old_java(tmp_path):
     assert refusal(tmp_path, JAVA_HOME=str(tmp_path)).startswith("This Java is too old")
 
 
+@pytest.mark.slow
 def test_a_master_that_spark_does_not_know(tmp_path):
     message = refusal(tmp_path, call="spark_session('yran').__enter__()")
     assert message.startswith("Spark did not start with master 'yran': Master must")

@@ -53,6 +53,7 @@ def test_nor_is_an_amount_that_decides_the_label(write):
     assert doubts(pa.table({"score": list(map(write, scores)), "y": scores > 120})) == []
 
 
+@pytest.mark.slow
 def test_the_warning_is_the_same_on_every_engine(place):
     data = visits(KEYS["words"], patients=1500)
     expected = doubts(data)

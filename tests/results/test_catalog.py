@@ -64,6 +64,7 @@ def test_a_failed_overwrite_keeps_the_earlier_table(spark, name):
 
 
 @pytest.mark.parametrize(("renames", "left"), [(0, [0]), (1, [0]), (2, [7])])
+@pytest.mark.slow
 def test_the_next_run_mends_a_killed_overwrite(spark, name, monkeypatch, renames, left):
     write_table(spark.range(1), name, "error", "tagged rows")
     allowed, rename = iter(range(renames)), catalog._Table.rename

@@ -36,6 +36,7 @@ def run_job(job, schema, volume, run_id, monkeypatch):
 
 
 @pytest.mark.spark
+@pytest.mark.slow
 def test_the_tasks_of_the_job_run_twice(spark, tmp_path, monkeypatch):
     monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "15.4")
     spark.sql("CREATE SCHEMA job")

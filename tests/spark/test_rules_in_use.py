@@ -84,6 +84,7 @@ def test_apply_tags_the_rows_that_were_counted(variant):
 
 
 @pytest.mark.parametrize("which", ["key", "significant"])
+@pytest.mark.slow
 def test_apply_gives_the_in_process_tags_on_spark(session, stored, pairs, which):
     expected = pairs.apply(TABLE, rules=which)["rule_ids"].to_pylist()
     chosen = pairs.key_rules if which == "key" else pairs.rules.filter(pairs.rules["significant"])

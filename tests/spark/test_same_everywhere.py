@@ -33,8 +33,16 @@ def shuffled(session, table, partitions, folder):
     ("partitions", "options"),
     [
         (1, {"label": "churn", "discretize": "mdl", "permutations": 600, "seed": 7}),
-        (3, {"label": "plan", "correction": "permutation-fdr", "permutations": 600}),
-        (7, {"label": "churn", "discretize": "mdl", "correction": "holdout-fdr"}),
+        pytest.param(
+            3,
+            {"label": "plan", "correction": "permutation-fdr", "permutations": 600},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            7,
+            {"label": "churn", "discretize": "mdl", "correction": "holdout-fdr"},
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["fwer", "fdr-of-three-classes", "holdout"],
 )
@@ -46,6 +54,7 @@ def test_row_order_and_partitions_change_nothing(session, customers, tmp_path, p
     assert_same_result(found, expected)
 
 
+@pytest.mark.slow
 def test_the_routes_of_a_large_table_give_the_stored_rules(
     session, customers, tmp_path, monkeypatch
 ):

@@ -135,6 +135,7 @@ def test_two_executors_share_the_permutations_and_killing_one_changes_nothing(
     assert (found.null_minima, found.p_values) == (expected.null_minima, expected.p_values)
 
 
+@pytest.mark.slow
 def test_the_demo_runs_from_a_checkout_that_is_not_installed(bare_spark, tmp_path):
     job = [CHECKOUT / "jobs/mine_rules.py", "--config", CHECKOUT / "conf/demo.toml"]
     done = subprocess.run(

@@ -11,7 +11,11 @@ from carspark.study.noise import KINDS
 from carspark.study.replicates import Experiment, replicate
 
 FWER = ("bonferroni", "permutation-fwer", "holdout-fwer", "random-holdout-fwer")
-SOUND_KINDS = [kind for kind in KINDS if kind != "mdl-leak"]
+SOUND_KINDS = [
+    pytest.param(kind, marks=[pytest.mark.slow] if place > 1 else [])
+    for place, kind in enumerate(KINDS)
+    if kind != "mdl-leak"
+]
 NOISE_TABLES = 40
 #: More tables than this with a rule would have a chance under 1 in 1,000 at a true rate of 5%.
 MOST_ERRORS = binom.isf(0.001, NOISE_TABLES, 0.05)
@@ -56,6 +60,7 @@ def test_a_strong_rule_passes_every_correction():
     assert set(power(0.7, tables=4).values()) == {1}
 
 
+@pytest.mark.slow
 def test_in_between_permutations_have_most_power_and_holdouts_least():
     found = power(0.6, tables=30)
     assert found["permutation-fwer"] >= 0.8

@@ -67,6 +67,7 @@ def test_figures_do_not_depend_on_the_workers():
 
 
 @pytest.mark.spark
+@pytest.mark.slow
 def test_figures_are_the_same_on_spark(spark):
     from carspark.engines.spark import SparkEngine
 

@@ -126,6 +126,7 @@ def test_large_text_and_json_in_folders(spark, tmp_path, monkeypatch):
     ],
     ids=["long", "short", "encoding", "cell", "where"],
 )
+@pytest.mark.slow
 def test_a_bad_row_after_the_sample_is_refused_on_spark(spark, tmp_path, monkeypatch, row, words):
     from carspark.engines.guard import refusal_in
 
