@@ -269,7 +269,7 @@ def _of_words(column: CountedColumn, coding: Coding, support: int) -> Column:
         fewest = max(5, support / LARGEST_SET) if len(counts) > 2 * LARGEST_SET else 5
         if len(counts) > _MOST_WORDS:
             fewest = max(fewest, np.sort(counts)[-_MOST_WORDS - 1] + 1)
-        words = sorted({*words, *column.values.filter(counts >= fewest).to_pylist()})
+        words = sorted({*words, *column.values.take(np.flatnonzero(counts >= fewest)).to_pylist()})
     has_others = len(words) < len(counts)
     if len(words) == 1 and not has_others and not coding.missing:
         words = []
