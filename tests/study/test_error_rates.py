@@ -1,4 +1,4 @@
-"""Small, seeded forms of the study. They fail if a correction is too lax, or too strict."""
+"""Small, seeded forms of the study. test_false_alarms.py has the sharp test of error rates."""
 
 from functools import cache
 
