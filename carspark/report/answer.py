@@ -65,8 +65,10 @@ def detectable(result: RuleSet) -> str:
     """How large an effect the table could have shown."""
     if not (least := result.search.get("detectable")):
         return ""
+    if least["share"] >= 1:  # the support leaves no rows to compare with
+        return "This table is too small to have shown any pattern at this min_support."
     outcome = text_of(class_phrase(result, least["consequent"]))
-    part = f"a pattern that covers {level(round(least['share'], 4))} of the {unit(result)}s"
+    part = f"a pattern that covers {least['share']:.0%} of the {unit(result)}s"
     base = f"{percent(least['base_rate'])} overall"
     if least["rate"] is None:
         return (

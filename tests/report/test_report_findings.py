@@ -153,6 +153,12 @@ def test_nothing_found_says_what_could_have_been(view):
     assert "too small" in view(with_findings(made_result([]), [], rate=None))
 
 
+def test_a_table_smaller_than_the_support_is_not_said_to_have_a_pattern_of_all_rows(view):
+    result = with_findings(made_result([]), [], rate=None)
+    result.search["detectable"]["share"] = 1.0
+    assert "too small to have shown any pattern" in view(result)
+
+
 def test_rules_that_made_no_finding_are_shown_as_leads(view):
     text = view(found(options={"correction": "bh"}))
     assert text.index("take them as leads") < text.index("plan=p0")

@@ -35,7 +35,7 @@ def execute(settings: Settings) -> int:
         result = carspark.mine(source, spark=spark, **settings.given(MineOptions))
         if out.output is not None:
             store.save(result, out.output, out.overwrite, spark)
-            tell(f"Saved the rules and report.html in {without_credentials(out.output)}")
+            tell(f"Saved the result and report.html in {without_credentials(out.output)}")
         if out.output_table is not None:
             catalog.save_table(
                 result, out.output_table, mode=out.mode, content=content, spark=spark
