@@ -66,6 +66,7 @@ def test_the_mined_table_gives_the_mined_figures(design):
     check_recounted(carspark.mine(rows, **QUICK, **design), rows)
 
 
+@pytest.mark.slow
 def test_all_three_designs_work_together_on_every_engine(place):
     design = {"strata": ["site"], "weights": "n", "group": "who"}
     rows = with_design(visits(0, n_rows=3000), design)
