@@ -189,3 +189,10 @@ def test_the_shortest_form_is_a_flag_of_apply_and_validate(cli):
     assert "have the items shown" in " ".join(
         cli("validate", *line, "--form", "shortest").out.split()
     )
+
+
+def test_content_prints_the_findings_in_place_of_the_rules(cli, mined, churn):
+    line = ["mine", churn, "--label=churn", "--correction=bonferroni", "--min-support=100"]
+    printed = rows_of(cli(*line, "--print=csv", "--content=findings").out)
+    findings = carspark.load(mined).findings["rule_id"].to_pylist()
+    assert [row["rule_id"] for row in printed] == findings != []

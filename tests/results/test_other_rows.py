@@ -130,7 +130,7 @@ def test_validate_refuses_a_word_under_a_comparison():
 
 
 def test_the_shortest_form_is_matched_only_on_request():
-    result = mined({"x": ["p AND 'q'", "r"], "kg": [1.5, 2.5]})
+    result = mined({"x": ["p AND 'q'", "r"], "kg": [1.5, 2.5]}, max_findings=0)
     other = pa.table({"x": ["p AND 'q'", "s"], "kg": [9, 1.5], "y": ["a", "a"]})
     (rule,) = (rule for rule in result.rules.to_pylist() if rule["consequent"] == "a")
     by_x = rule["shortest"][0].startswith("x")

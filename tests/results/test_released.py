@@ -2,12 +2,15 @@
 
 1: `carspark mine examples/churn.csv --label churn --min-support 250 --correction permutation-fdr`
 2: the same with `--min-support 500 --correction holm`, and without its report
+3: the same with `--min-support 400 --correction holm --strata device`, and without its report
 """
 
 import json
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
@@ -47,3 +50,33 @@ def test_format_1_tags_the_rows_that_it_counted(place):
     rules = (result.key_rules if place else result.rules).to_pydict()
     counted = dict(zip(rules["rule_id"], rules["antecedent_count"], strict=True))
     assert Counter(tag for row in rows for tag in row["rule_ids"]) == counted
+
+
+def test_format_3_opens_whole(tmp_path):
+    result, run = carspark.load(RELEASED / "3"), json.loads((RELEASED / "3/run.json").read_text())
+    assert run.pop("format_version") == 3
+    assert result.findings.to_pylist() == run.pop("findings")
+    del run["sha256"]
+    assert {name: getattr(result, name) for name in run} == run
+    assert result.design == {"strata": ["device"], "n_strata": 3}
+    assert "device is held fixed" in " ".join(str(result).split())
+    result.save(tmp_path)
+    assert vars(carspark.load(tmp_path)) == vars(result)
+
+
+def test_format_3_still_tests_within_its_strata_and_predicts():
+    result, rows = carspark.load(RELEASED / "3"), pd.read_csv(CHURN)
+    checked = result.validate(CHURN, rules="findings")
+    for name in ("count", "antecedent_count", "base_rate", "odds_ratio", "log10_p"):
+        assert checked[name].to_pylist() == pytest.approx(result.findings[name].to_pylist())
+    findings = [
+        "plan == 'basic' and tenure_months <= 12",
+        "contract == 'monthly' and support_calls == '3+'",
+        "internet == 'dsl' and region in ['north', 'west']",
+        "contract == 'two-year' and payment_method == 'direct debit'",
+    ]
+    met = np.column_stack([rows.eval(finding) for finding in findings])
+    odds = np.exp((result.model["intercepts"] + met @ result.model["coefficients"]) @ [-1, 1])
+    predicted = result.predict(CHURN)
+    assert predicted["prediction"].to_pylist() == np.where(odds > 1, "yes", "no").tolist()
+    assert predicted["probability"].to_pylist() == pytest.approx(np.maximum(odds, 1) / (1 + odds))
