@@ -46,6 +46,7 @@ def check_rates(make, corrections=("permutation-fwer",), **options):
 
 
 def test_the_limit_tells_five_percent_from_eight():
+    assert (FEWEST, MOST) == (43, 78)
     assert binom.sf(MOST, TABLES, 0.08) > 0.97
 
 
