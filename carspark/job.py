@@ -51,12 +51,14 @@ class MiningJob:
                 batches, roles, options
             )
             self.classes = choose_classes(self.profile, self.roles, options)
-            self.columns = Columns(self.profile, self.roles)
             self.strata: Strata | None = None
             if roles.strata:
                 self.strata = find_strata(self._batches, self.profile, self.roles, options.bins)
                 names = [field.name for field, _ in roles.strata]
                 self.design |= {"strata": names, "n_strata": len(self.strata.sizes)}
+            cuts = self.strata.item_cuts if self.strata else {}
+            self.design |= {"binned": list(cuts)} if cuts else {}
+            self.columns = Columns(self.profile, self.roles, cuts)
         self._datasets: dict[bool, list[Dataset]] = {}
         self._mined: dict[bool, Mined] = {}
 

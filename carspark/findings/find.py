@@ -46,7 +46,7 @@ class _Finder:
             self._support = max(_FEWEST_ROWS, self._support // _BELOW_AUTOMATIC)
         counted, totals = job.columns.counted, job.classes.totals
         columns = columns_of(
-            counted, self._explored.codings, list(job.roles.cuts), self._support, options
+            counted, self._explored.codings, list(job.columns.precut), self._support, options
         )
         self._language = Language(columns, len(totals), options.max_length)
         self._guarantee = Guarantee(self._language, verdict, options)

@@ -29,8 +29,11 @@ _SPARSE, _MINORITY = 0.2, 0.4  # shares of rows that say yes
 class Columns:
     """The features' finished counts, which give their codings for any support and binning."""
 
-    def __init__(self, profile: Profile, roles: ColumnRoles) -> None:
-        self._roles, self._absent_refused = roles, False
+    def __init__(self, profile: Profile, roles: ColumnRoles, strata_cuts: dict[str, Array]) -> None:
+        """`strata_cuts` says where items cut the strata columns that are binned."""
+        self._roles, self._absent_refused, self._strata_cuts = roles, False, strata_cuts
+        #: The names of the columns whose cuts are settled.
+        self.precut = [*roles.cuts, *strata_cuts]
         parts = zip(roles.features, roles.kinds, profile.tallies, strict=True)
         self.counted = [CountedColumn(*part, profile.labels.total()) for part in parts]
         #: The names of the yes/no columns that look like one-hot baskets.
@@ -63,6 +66,9 @@ class Columns:
         roles, name = self._roles, column.field.name
         if name in roles.cuts:
             cuts = given_cuts(column, roles.cuts[name])
+            return replace(_without_items(column, str(column.scale), options), cuts=cuts)
+        if name in self._strata_cuts:
+            cuts = self._strata_cuts[name]
             return replace(_without_items(column, str(column.scale), options), cuts=cuts)
         if column.scale is None or lookalikes.are_versions(column):
             left_out = roles.outcome_item if name == roles.label.name else None

@@ -1,6 +1,6 @@
 """Which stratum each row is in. Labels play no part in that."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -14,14 +14,18 @@ from carspark.errors import InputError, brief, table_changed
 from carspark.items.bins import quantile_cuts
 from carspark.items.choose import given_cuts
 from carspark.items.column import CountedColumn
+from carspark.items.doubts import ID_NAME
 from carspark.items.keys import cell_keys
+from carspark.items.lookalikes import are_versions
 from carspark.items.profile import Profile, labelled
 from carspark.items.roles import ColumnRoles
 from carspark.limits import MAX_STRATA
 from carspark.meaning import cells
 
-BINS, ROWS_A_BIN = 100, 10
-_LONE = 0.1  # the share of rows with a number of their own, past which the numbers are binned
+BINS, ROWS_A_BIN = 1000, 20
+#: Numbers are binned if over this share of the rows have one of their own. Whole numbers may be
+#: ids, whose bins would hold nothing fixed, so they get the benefit of the doubt.
+_LONE, _LONE_WHOLE = 0.1, 0.75
 
 
 class StrataColumn(NamedTuple):
@@ -31,7 +35,10 @@ class StrataColumn(NamedTuple):
     position: int  # in a batch
     read_as: str  # "text", or one of cells.SCALES
     na_values: tuple[str, ...]
-    cuts: Array | None
+    cuts: Array | None = None
+    #: With `cuts`, those of them at which items may cut it. Any other would part a stratum, and
+    #: find the confounding that is left there.
+    item_cuts: Array | None = None
 
     def keys(self, batch: pa.RecordBatch) -> Array:
         """uint64[rows]: the same for rows that this column does not part."""
@@ -67,24 +74,43 @@ class Strata:
         return int(np.count_nonzero(self.sizes >= rows))
 
     @property
+    def item_cuts(self) -> dict[str, Array]:
+        """Of the columns that are binned."""
+        return {c.name: c.item_cuts for c in self.columns if c.item_cuts is not None}
+
+    @property
     def warnings(self) -> list[str]:
-        return [
+        found = [
             f"The strata column {column.name!r} is cut into {len(column.cuts) + 1:,} bins. Within "
-            "a bin it still varies, which leaves some confounding. To hold each value fixed, list "
-            "it in categorical."
+            "a bin it still varies, which leaves some confounding. If it is an id, or to hold each "
+            "value fixed, list it in categorical."
             for column in self.columns
             if column.cuts is not None
         ]
+        if (alone := np.count_nonzero(self.sizes == 1)) > _LONE * self.sizes.sum():
+            found.append(
+                f"{alone:,} of {self.sizes.sum():,} rows are alone in their stratum, and so say "
+                "nothing. Fewer or coarser strata columns would use them."
+            )
+        return found
 
 
 def find_strata(
-    batches: Spread[pa.RecordBatch], profile: Profile, roles: ColumnRoles, bins: int
+    batches: Spread[pa.RecordBatch],
+    profile: Profile,
+    roles: ColumnRoles,
+    bins: int,
+    may_bin: Collection[str] | None = None,
 ) -> Strata:
-    """Count the strata of batches that were profiled. `bins` is the option of that name."""
-    columns = [
-        _column(CountedColumn(field, kind, tally, profile.labels.total()), roles, bins)
-        for (field, kind), tally in zip(roles.strata, profile.strata_tallies, strict=True)
-    ]
+    """Count the strata of batches that were profiled. `bins` is the option of that name.
+
+    With `may_bin`, every other column is held fixed by value.
+    """
+    columns = []
+    for (field, kind), tally in zip(roles.strata, profile.strata_tallies, strict=True):
+        column = CountedColumn(field, kind, tally, profile.labels.total())
+        is_binned = (may_bin is None or field.name in may_bin) and _needs_bins(column)
+        columns.append(_binned(column, roles, bins) if is_binned else _by_value(column, roles))
     found = batches.map(partial(_count, columns, roles)).reduce(partial(_merged, roles))
     if found is None:
         raise table_changed()
@@ -101,27 +127,37 @@ def nothing_to_shuffle(names: list[str], n_strata: int, where: str = "") -> Inpu
     )
 
 
-def _column(column: CountedColumn, roles: ColumnRoles, bins: int) -> StrataColumn:
-    name, scale, cuts = column.field.name, column.scale, None
-    if scale is not None and not _do_values_repeat(column):
-        fine = min(BINS, max(2, column.present // ROWS_A_BIN))
-        # With the items' own cuts among them, an item on this column picks whole strata.
-        coarse = quantile_cuts(column.grid, bins, scale)
-        if name in roles.cuts:
-            coarse = given_cuts(column, roles.cuts[name])
-        cuts = np.union1d(quantile_cuts(column.grid, fine, scale), coarse)
-    position = roles.fields.index(column.field)
-    return StrataColumn(name, position, scale or "text", roles.na_values[name], cuts)
+def _by_value(column: CountedColumn, roles: ColumnRoles) -> StrataColumn:
+    # As numbers, 3.1 would be 3.10, and the times within a second would be one.
+    is_text = column.scale in (None, "timestamp") or are_versions(column)
+    name, position = column.field.name, roles.fields.index(column.field)
+    return StrataColumn(
+        name, position, "text" if is_text else str(column.scale), roles.na_values[name]
+    )
 
 
-def _do_values_repeat(column: CountedColumn) -> bool:
-    """Whether nearly every row shares its number with another, as with codes, ids or years."""
-    counts = column.grid.counts
+def _binned(column: CountedColumn, roles: ColumnRoles, bins: int) -> StrataColumn:
+    name, scale = column.field.name, str(column.scale)
+    fine = quantile_cuts(column.grid, min(BINS, max(2, column.present // ROWS_A_BIN)), scale)
+    coarse = quantile_cuts(column.grid, bins, scale)
+    if name in roles.cuts:
+        coarse = given_cuts(column, roles.cuts[name])
+    cuts, position = np.union1d(fine, coarse), roles.fields.index(column.field)
+    return StrataColumn(name, position, scale, roles.na_values[name], cuts, coarse)
+
+
+def _needs_bins(column: CountedColumn) -> bool:
+    """Whether it is an amount, and not a code, an id or a year, whose values rows share."""
+    if column.scale is None or are_versions(column):
+        return False
+    is_whole, counts = column.scale == "number" and column.tally.sketch.is_whole, column.grid.counts
+    if is_whole and ID_NAME.search(column.field.name):
+        return False
     if not column.grid.is_exact:
-        if not column.tally.sketch.is_whole or column.scale != "number":
-            return False
+        if not is_whole:
+            return True
         counts = column.tally.repeats.kept().counts
-    return bool(np.count_nonzero(counts == 1) <= _LONE * counts.sum())
+    return bool(np.count_nonzero(counts == 1) > (_LONE_WHOLE if is_whole else _LONE) * counts.sum())
 
 
 def _keys(columns: list[StrataColumn], batch: pa.RecordBatch) -> Array:

@@ -47,9 +47,9 @@ class RuleSet:
     version: str
     #: For each column of text, how it wrote its dates or numbers; empty for cells taken as written.
     notations: dict[str, Notation] = field(default_factory=dict)
-    #: Empty for independent rows. Else, as far as they apply: the columns `strata`, and `n_strata`;
-    #: the column `weights`; the column `group`, its `n_groups`, and `grouping`, which is "drawn" or
-    #: "gathered"; and with either of those two, the `table_rows` that the table has.
+    #: Empty for independent rows. Else, as far as they apply: the columns `strata`, those of them
+    #: that were `binned`, and `n_strata`; the column `weights`; the column `group`, its `n_groups`,
+    #: and `grouping`, "drawn" or "gathered"; and with either of those, the table's `table_rows`.
     design: dict[str, Any] = field(default_factory=dict)
     #: The few rules that tell the most, in that order.
     findings: pa.Table = field(default_factory=FINDINGS.empty_table)

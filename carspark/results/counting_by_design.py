@@ -59,7 +59,8 @@ def retest_by_design(
                 f"The rules use {field.name!r}, which was the same throughout each mined group, "
                 f"but here it differs within a group of {options.group!r}."
             )
-    strata = find_strata(batches, profile, roles, options.bins) if roles.strata else None
+    binned = result.design.get("binned", [])
+    strata = find_strata(batches, profile, roles, options.bins, binned) if roles.strata else None
 
     counter = _CellCounter(question, [names.index(f.name) for f in question.fields], roles, strata)
     found = batches.map(counter).reduce(_Counted.merge)

@@ -38,7 +38,7 @@ def warnings_of(job: MiningJob, mined: Mined, options: MineOptions) -> list[str]
         for name in _giveaways(dataset)
     ]
     is_binned = any(
-        c.read_as in SCALES and c.field.name not in job.roles.cuts and not c.is_present_only
+        c.read_as in SCALES and c.field.name not in job.columns.precut and not c.is_present_only
         for c in dataset.codings
     )
     if options.discretize == "mdl" and not options.is_holdout and is_binned:

@@ -84,6 +84,41 @@ def test_matched_pairs_get_mcnemars_test():
     assert (result.design["n_strata"], result.warnings) == (400, [])
 
 
+def test_pairs_stay_pairs_when_some_rows_are_lost():
+    random = np.random.default_rng(1)
+    rates = np.repeat(random.choice([0.1, 0.9], 2000), 2)
+    a, labels = random.random((2, 4000)) < rates
+    null = pa.table({"a": a, "b": a, "s": np.arange(4000) // 2, "class": labels})
+    result = mine(null.filter(random.random(4000) < 0.7), correction="permutation-fwer")
+    assert (result.n_significant, result.findings.num_rows) == (0, 0)
+    assert "alone in their stratum" in result.warnings[0]
+    # Even where so few pairs are left that mining would take their ids for amounts.
+    real = mine(matched_pairs(2000), correction="bonferroni")
+    assert real.validate(null.filter(random.random(4000) < 0.2))["p_value"][0].as_py() > 0.01
+
+
+@pytest.mark.parametrize(
+    "values",
+    [pa.array(["3.1", "3.10", "3.8", "3.9"]), pa.array([0, 1, 2, 3], pa.timestamp("ms"))],
+    ids=["versions", "milliseconds"],
+)
+def test_values_that_are_one_number_are_strata_of_their_own(values):
+    table = stratified_table(400, 4).set_column(3, "s", values.take(np.arange(400) % 4))
+    assert mine(table).design["n_strata"] == 4
+
+
+@pytest.mark.parametrize("options", [{}, {"discretize": "mdl", "correction": "holdout-fwer"}])
+def test_no_rule_or_finding_cuts_within_a_binned_stratum(options):
+    random = np.random.default_rng(2)
+    amounts = random.lognormal(0, 1, 20_000)
+    labels = random.random(20_000) < 1 / (1 + np.exp(5 - 0.5 * amounts))
+    table = pa.table({"s": amounts, "a": random.integers(3, size=20_000), "class": labels})
+    result = mine(table, **{"correction": "permutation-fwer", **options})
+    assert (result.n_significant, result.findings.num_rows) == (0, 0)
+    assert result.design["binned"] == ["s"]
+    assert len(result.columns[0]["cuts"]) == 3
+
+
 def test_a_holdout_keeps_a_pair_on_one_side():
     outcome = compare(matched_pairs(2000), ["holdout-fwer"], label="class", strata=["s"])[0]
     assert outcome.n_significant
