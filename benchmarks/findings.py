@@ -128,20 +128,23 @@ def planted(given: Namespace) -> None:
     show("Three planted rules in 60,000 rows", header, [row])
 
 
+def errors_in_noise(design: str, options: dict[str, str], tables: int = NOISE_TABLES) -> int:
+    """How many tables of noise give a finding."""
+    errors = 0
+    for seed in range(tables):
+        table, named = finding_tables.noise(seed, design)
+        result = carspark.mine(table, label="class", seed=seed, threads=1, **named, **options)
+        errors += result.findings.num_rows > 0
+    return errors
+
+
 def noise(given: Namespace) -> None:
     runs = [("free", {"correction": correction}) for correction in CORRECTIONS]
     runs.append(("free", {"discretize": "mdl"}))
     for design in ("strata", "group", "weights"):
         kinds = ("permutation-fwer", "bh", "holdout-fwer")
         runs += [(design, {"correction": correction}) for correction in kinds]
-    rows = []
-    for design, options in runs:
-        errors = 0
-        for seed in range(NOISE_TABLES):
-            table, named = finding_tables.noise(seed, design)
-            result = carspark.mine(table, label="class", seed=seed, **named, **options)
-            errors += result.findings.num_rows > 0
-        rows.append([design, *options.values(), errors])
+    rows = [[design, *own.values(), errors_in_noise(design, own)] for design, own in runs]
     header = ["design", "correction or bins", f"of {NOISE_TABLES:,} tables, with a finding"]
     show("Findings in noise", header, rows)
 

@@ -10,7 +10,7 @@ from carspark.findings import scores
 from carspark.findings.language import Rule, Term
 from carspark.findings.prices import Prices
 from carspark.findings.sample import Sample
-from carspark.findings.terms import Runs, Terms
+from carspark.findings.terms import Offers, Runs, Terms
 
 _SHORTFALL = 3.0  # what a rule loses for each nat by which it would fail to pass
 _MOST_COUNTS = 1 << 21  # of cells x codes; past it, each sum takes a pass over the rows
@@ -35,7 +35,7 @@ class Climb:
         self._explained, self._language = explained, ground.prices.language
         self._sums: dict[Rule, tuple[Array, Array]] = {}
         self._best: dict[tuple[Rule, Term | None], list[Rule]] = {}
-        self._whole = self._total(np.arange(len(slots)))
+        self._whole = np.bincount(slots, ground.sample.rows.weights, len(row_terms)) @ row_terms
         self.worth: dict[Rule, float] = {}
 
     def ranked(self) -> list[Rule]:
@@ -46,22 +46,39 @@ class Climb:
         if not (new := [rule for rule in rules if rule and rule not in self.worth]):
             return
         matching, guarantee = self._ground.sample.matching, self._ground.prices.guarantee
-        sums = np.array([self._total(np.flatnonzero(matching(rule))) for rule in new])
+        sums = np.array([self._by_slot(np.flatnonzero(matching(r))) for r in new]) @ self._row_terms
         costs, sizes, is_mined = (
             np.array(list(map(of_rule, new)))
             for of_rule in (self._language.cost, self._language.size, guarantee.may_be_mined)
         )
-        worth = self._worth(sums, costs, is_mined, sizes)
+        worth = np.subtract(*self._worth(sums, costs, is_mined, sizes))
         worth[sums[:, scores.ROWS] < self._ground.support - 0.5] = -np.inf
         self.worth |= zip(new, worth.tolist(), strict=True)
 
-    def grow(self, rule: Rule, moved: Term | None = None, count: int = 1) -> list[Rule]:
-        """The best rules with one more term, each on another column. See `Terms.offers`."""
+    def grow(self, rule: Rule, moved: Term | None = None) -> list[Rule]:
+        """The best rule with one more term, if there is one. See `Terms.offers`."""
         if len(rule) >= self._language.max_length:
             return []
         if (rule, moved) not in self._best:
-            self._best[rule, moved] = self._grown(rule, moved, count)
+            offers, worth, fines = self._offers(rule, moved)
+            worth, grown = worth - fines, list[Rule]()
+            if len(worth):
+                # Rounding must not choose between terms that pick the same rows.
+                best = int(np.argmax(worth >= worth.max() - 1e-7 * (1 + abs(worth.max()))))
+                grown.append(tuple(sorted((*rule, offers.term(best)))))
+                self.worth.setdefault(grown[0], float(worth[best]))
+            self._best[rule, moved] = grown
         return self._best[rule, moved]
+
+    def leads(self, count: int) -> list[Rule]:
+        """The single conditions that add the most, one a column, whether or not they would pass."""
+        offers, worth, _ = self._offers((), None)
+        leads: list[Rule] = []
+        while len(leads) < count and worth.max(initial=-np.inf) > -np.inf:
+            leads.append((term := offers.term(best := int(worth.argmax())),))
+            is_basket = self._language.codings[term.column].read_as == "list"
+            worth[best if is_basket else offers.runs.columns == term.column] = -np.inf
+        return leads
 
     def improve(self, rule: Rule) -> Rule:
         """Add, drop or replace a term, for as long as that helps."""
@@ -76,7 +93,8 @@ class Climb:
                 return rule
             rule = best
 
-    def _grown(self, rule: Rule, moved: Term | None, count: int) -> list[Rule]:
+    def _offers(self, rule: Rule, moved: Term | None) -> tuple[Offers, Array, Array]:
+        """The terms that can be added, and the `_worth` of the rule with each."""
         language, guarantee = self._language, self._ground.prices.guarantee
         sums, total = self._sums_by_code(rule)
         is_free = np.ones(len(language.columns), bool)
@@ -92,46 +110,35 @@ class Climb:
         costs += sum(map(language.term_cost, rule))
         may_be_mined = guarantee.may_be_mined(rule) and length <= guarantee.mined_length
         sizes = offers.runs.sizes + language.size(rule)
-        worth = self._worth(offers.sums, costs, offers.runs.is_item & may_be_mined, sizes)
-        grown: list[Rule] = []
-        while len(grown) < count and worth.max(initial=-np.inf) > -np.inf:
-            # Rounding must not choose between terms that pick the same rows.
-            best = int(np.argmax(worth >= worth.max() - 1e-7 * (1 + abs(worth.max()))))
-            term = offers.term(best)
-            grown.append(tuple(sorted((*rule, term))))
-            self.worth.setdefault(grown[-1], float(worth[best]))
-            is_basket = language.codings[term.column].read_as == "list"
-            worth[best if is_basket else offers.runs.columns == term.column] = -np.inf
-        return grown
+        return offers, *self._worth(offers.sums, costs, offers.runs.is_item & may_be_mined, sizes)
 
-    def _worth(self, sums: Array, costs: Array, is_mined: Array, sizes: Array) -> Array:
-        """Each rule's gain less its price, and less a fine if it would not pass."""
-        prices, (given, alone) = self._ground.prices, scores.gains(sums, self._whole).T
+    def _worth(
+        self, sums: Array, costs: Array, is_mined: Array, sizes: Array
+    ) -> tuple[Array, Array]:
+        """Each rule's gain less its price; and its fine, if it would not pass or turns round."""
+        prices, (given, alone) = self._ground.prices, scores.gains(sums, self._whole)
         is_mined = is_mined & (sums[:, scores.ROWS] >= prices.guarantee.mined_support)
         effects, own_effects = sums[:, scores.RESIDUALS].T
         surprise = alone + np.log1p(alone) / 2  # about minus the logarithm of the p-value
         shortfall = np.maximum(prices.surprise_needed(costs, is_mined) - surprise, 0)
-        given = np.where(effects * own_effects > 0, given, 0)
-        worth: Array = prices.worth(given, costs, is_mined, sizes, self._explained)
-        worth -= _SHORTFALL * shortfall
-        return worth
+        fines = _SHORTFALL * shortfall + np.where(effects * own_effects > 0, 0, given)
+        return prices.worth(given, costs, is_mined, sizes, self._explained), fines
 
-    def _total(self, rows: Array) -> Array:
-        weights = self._ground.sample.rows.weights[rows]
-        total: Array = np.bincount(self._slots[rows], weights, len(self._row_terms))
-        return total @ self._row_terms
+    def _by_slot(self, rows: Array) -> Array:
+        weights = self._ground.sample.rows.weights.take(rows)
+        return np.bincount(self._slots.take(rows), weights, len(self._row_terms))
 
     def _sums_by_code(self, rule: Rule) -> tuple[Array, Array]:
         """float64[codes, sums] over the rule's rows that hold each code, and over all its rows."""
         if rule not in self._sums:
             coded, n_codes = self._ground.sample.rows, self._language.n_codes
             rows = np.flatnonzero(self._ground.sample.matching(rule))
-            weights = np.bincount(self._slots[rows], coded.weights[rows], len(self._row_terms))
+            weights = self._by_slot(rows)
             used = np.flatnonzero(weights)
             if len(used) * n_codes <= _MOST_COUNTS:
-                slots = (np.cumsum(weights > 0) - 1)[self._slots]
+                slots = (np.cumsum(weights > 0) - 1).take(self._slots)
                 counts = coded.histogram(rows, slots, coded.weights, (len(used), n_codes))
-                sums = counts.T @ self._row_terms[used]
+                sums = counts.T @ self._row_terms.take(used, axis=0)
             else:
                 values = (terms[self._slots] * coded.weights for terms in self._row_terms.T)
                 one = np.zeros_like(self._slots)

@@ -64,7 +64,8 @@ class _Drawer:
         kept: list[CodedRows] = []
         for part in parts:
             is_low = self._keys(part) / 2.0**64 <= self.ceilings[part.labels]
-            kept.append(part.at(np.flatnonzero(is_low & (part.weights > 0))))
+            is_low &= part.weights > 0
+            kept.append(part if is_low.all() else part.at(np.flatnonzero(is_low)))
             if sum(rows.size for rows in kept) > 3 * self.quotas.sum():
                 kept = [self.merge(*kept)]
         if kept:

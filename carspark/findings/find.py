@@ -9,16 +9,17 @@ import numpy as np
 from carspark.arrays import Array
 from carspark.corrections.verdict import Verdict
 from carspark.findings.climb import Ground
-from carspark.findings.counting import MOST_RULES, Counter, Counts
+from carspark.findings.counting import Counter, Counts
 from carspark.findings.describe import detectable, findings_table, slope
 from carspark.findings.drawing import draw
 from carspark.findings.guarantee import Guarantee
+from carspark.findings.judge import Finding
 from carspark.findings.language import Language, columns_of
 from carspark.findings.logistic import Cells, fit_all_classes
 from carspark.findings.prices import Prices
 from carspark.findings.reading import Reader
 from carspark.findings.sample import Sample
-from carspark.findings.search import Finding, search
+from carspark.findings.search import search
 from carspark.findings.seeds import seeds_of
 from carspark.findings.selection import Selection
 from carspark.findings.terms import Terms
@@ -27,6 +28,8 @@ from carspark.job import MiningJob
 from carspark.options import MineOptions
 from carspark.rules.figures import figures
 
+#: With the spare rules and the few more that the search may give, this is what one pass can count.
+MOST_FINDINGS = 24
 _SPARE = 6  # mined rules that are counted too, in case the sample was too small to see them
 #: An automatic support keeps mined patterns few. Findings need no such help, and may be rarer.
 _BELOW_AUTOMATIC, _FEWEST_ROWS = 5, 5
@@ -84,7 +87,7 @@ class _Finder:
         Returns the candidates' counter, their counts, the chosen ones, and all adjusted p-values.
         """
         options, language, totals = self._options, self._language, self._explored.totals
-        most = min(options.max_findings, MOST_RULES - _SPARE)
+        most = min(options.max_findings, MOST_FINDINGS)
         drawn = draw(reader.rows(), self._explored, options.seed)
         seeds = seeds_of(self._verdict, keys, language, options.alpha)
         ground = Ground(
@@ -94,7 +97,7 @@ class _Finder:
             self._support,
             lean=-1 if len(totals) == 2 and self._focus else 1,
         )
-        found = [Finding(rule, label) for rule, label, _ in search(ground, list(seeds), most)]
+        found = search(ground, list(seeds), most)
         strong = [seed for seed in seeds if self._prices.would_pass(seed.rule, seeds[seed])]
         spare = [] if drawn.is_whole else [seed for seed in strong if seed not in found][:_SPARE]
         counter = self._counter(found + spare)

@@ -1,5 +1,6 @@
 """Logistic models of rules, fitted to counts of the rows that match the same rules."""
 
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,13 @@ class Cells(NamedTuple):
 
     def of_rules(self, rules: list[int]) -> "Cells":
         return self._replace(matches=self.matches[:, rules])
+
+    def merged(self) -> "Cells":
+        """With one cell for those that the rules, of which there are 32 at most, do not part."""
+        keys = self.strata << 32 | self.matches @ (1 << np.arange(self.matches.shape[1]))
+        _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
+        counts = np.stack([np.bincount(numbers, part) for part in self.counts.T], axis=1)
+        return Cells(self.matches[firsts], self.strata[firsts], counts)
 
     def by_stratum(self, which: Array | slice = slice(None)) -> Array:
         """float64[strata, classes]: the rows of some cells."""
@@ -48,7 +56,7 @@ def fit_class(cells: Cells, label: int, start: tuple[Array, Array] | None = None
 
     def at(intercepts: Array, slopes: Array) -> Fit:
         scores = intercepts[strata] + x @ slopes
-        losses = np.logaddexp(0, scores)
+        losses = np.maximum(scores, 0) + np.log1p(np.exp(-abs(scores)))
         prior = RIDGE * slopes @ slopes + _STRATUM_RIDGE * ((intercepts - base) ** 2).sum()
         likelihood = float(hits @ scores - rows @ losses - prior / 2)
         return Fit(intercepts, slopes, np.exp(scores - losses), likelihood)
@@ -60,7 +68,7 @@ def fit_class(cells: Cells, label: int, start: tuple[Array, Array] | None = None
         pulls = np.bincount(strata, residuals) - _STRATUM_RIDGE * (fit.intercepts - base)
         gradient = residuals @ x - pulls @ means - RIDGE * fit.slopes
         step = np.linalg.solve(information(centred, variances), gradient)
-        if gradient @ step + pulls @ (pulls / totals) < 1e-3:
+        if gradient @ step + pulls @ (pulls / totals) < 5e-3:
             break
         shift = (pulls / totals - means @ step).clip(-4 * _LONGEST_STEP, 4 * _LONGEST_STEP)
         length = _LONGEST_STEP / max(_LONGEST_STEP, abs(step).max(initial=0))
@@ -75,14 +83,35 @@ def fit_class(cells: Cells, label: int, start: tuple[Array, Array] | None = None
     return fit
 
 
+class ClassFits:
+    """Fits models of one table, each from where the last one of its class ended."""
+
+    def __init__(self) -> None:
+        self._last: dict[int, tuple[Array, dict[Hashable, float]]] = {}
+
+    def fit(
+        self, cells: Cells, label: int, names: Sequence[Hashable], near: Fit | None = None
+    ) -> Fit:
+        """`names` tell the cells' rules apart. `near` is a fit of all but the last of them."""
+        start = None
+        if near:
+            start = near.intercepts, np.append(near.slopes, 0)
+        elif names and label in self._last:
+            intercepts, slopes = self._last[label]
+            start = intercepts, np.array([slopes.get(name, 0.0) for name in names])
+        fit = fit_class(cells, label, start)
+        self._last[label] = fit.intercepts, dict(zip(names, fit.slopes.tolist(), strict=True))
+        return fit
+
+
 def centred_in_strata(x: Array, strata: Array, variances: Array) -> tuple[Array, Array, Array]:
     """x[cells, rules] less its weighted mean in each stratum; those means; the strata's weights."""
     totals = np.bincount(strata, variances) + _STRATUM_RIDGE
     if len(totals) == 1:
-        sums = (variances @ x)[None]
-    else:
-        places = (strata[:, None] * x.shape[1] + np.arange(x.shape[1])).ravel()
-        sums = np.bincount(places, (x * variances[:, None]).ravel(), len(totals) * x.shape[1])
+        means = (variances @ x)[None] / totals
+        return x - means, means, totals
+    places = (strata[:, None] * x.shape[1] + np.arange(x.shape[1])).ravel()
+    sums = np.bincount(places, (x * variances[:, None]).ravel(), len(totals) * x.shape[1])
     means = sums.reshape(len(totals), x.shape[1]) / totals[:, None]
     return x - means[strata], means, totals
 

@@ -40,21 +40,32 @@ class Sample:
     def parted(self, rules: Sequence[Rule]) -> tuple[Cells, Array]:
         """The cells of some rules, and each row's cell."""
         size = int(self._strata.max()) + 1
-        parts = Cells(np.zeros((size, 0), bool), np.arange(size), np.empty(0)), self._strata
-        for rule in rules:
-            parts = self._split(*parts, rule)
-        return self._counted(*parts)
+        cells, numbers = (
+            Cells(np.zeros((size, 0), bool), np.arange(size), np.empty(0)),
+            self._strata,
+        )
+        for start in range(0, len(rules), 8):
+            cells, numbers = self._split(cells, numbers, rules[start : start + 8])
+        return self._counted(cells, numbers)
 
     def split(self, cells: Cells, numbers: Array, rule: Rule) -> tuple[Cells, Array]:
         """The same with one more rule."""
-        return self._counted(*self._split(cells, numbers, rule))
+        return self._counted(*self._split(cells, numbers, [rule]))
 
-    def _split(self, cells: Cells, numbers: Array, rule: Rule) -> tuple[Cells, Array]:
-        halves = 2 * numbers + self.matching(rule)
-        is_used = np.bincount(halves) > 0
-        old, flags = np.divmod(np.flatnonzero(is_used), 2)
+    def _split(self, cells: Cells, numbers: Array, rules: Sequence[Rule]) -> tuple[Cells, Array]:
+        """By up to eight rules, without the counts."""
+        bits = np.zeros(self.rows.size, np.uint8)
+        for bit, rule in enumerate(rules):
+            bits += self.matching(rule).view(np.uint8) * np.uint8(1 << bit)
+        keys = numbers << len(rules) | bits
+        if len(cells.strata) << len(rules) > 8 * len(keys):
+            used, numbers = np.unique(keys, return_inverse=True)
+        else:
+            is_used = np.bincount(keys) > 0
+            used, numbers = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[keys]
+        old, flags = used >> len(rules), used[:, None] >> np.arange(len(rules)) & 1
         matches = np.column_stack([cells.matches[old], flags > 0])
-        return Cells(matches, cells.strata[old], np.empty(0)), (np.cumsum(is_used) - 1)[halves]
+        return Cells(matches, cells.strata[old], np.empty(0)), numbers
 
     def _counted(self, cells: Cells, numbers: Array) -> tuple[Cells, Array]:
         places, size = numbers * self._n_classes + self.rows.labels, len(cells.strata)

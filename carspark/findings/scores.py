@@ -38,17 +38,18 @@ def row_terms(cells: Cells, label: int, fit: Fit) -> Array:
 
 
 def gains(sums: Array, whole: Array) -> Array:
-    """float64[rules, 2]: the log-likelihood that each gains, given the model and on its own.
+    """float64[2, rules]: the log-likelihood that each gains, given the model and on its own.
 
     `sums` are over each rule's rows, and `whole` over all rows.
     """
-    residuals, variances = sums[:, RESIDUALS], np.maximum(sums[:, VARIANCES], 1e-9)
-    spanned = variances**2 / np.maximum(whole[VARIANCES], 1e-9)
-    spanned[:, 0] = np.einsum("ij,ij->i", sums[:, PROJECTIONS:], sums[:, PROJECTIONS:])
+    own, projections = np.ascontiguousarray(sums[:, :PROJECTIONS].T), sums[:, PROJECTIONS:]
+    residuals, variances = own[RESIDUALS], np.maximum(own[VARIANCES], 1e-9)
+    spanned = variances**2 / max(whole[VARIANCES][1], 1e-9)
+    spanned[0] = np.einsum("ij,ij->i", projections, projections)
     free = (1 - spanned / variances).clip(1e-4, 1 - 1e-9)
-    chances = ((1 - sums[:, SKEWS] / variances) / 2).clip(1e-9, 1 - 1e-9)
+    chances = ((1 - own[SKEWS] / variances) / 2).clip(1e-9, 1 - 1e-9)
     hits, misses, outside = variances / (1 - chances), variances / chances, free / (1 - free)
-    expected = np.stack([hits, misses, hits * outside, misses * outside])
-    seen = np.maximum(expected + np.multiply.outer([1, -1, -1, 1], residuals), 1e-300)
+    expected = np.array([hits, misses, hits * outside, misses * outside])
+    seen = np.maximum(expected + np.array([residuals, -residuals, -residuals, residuals]), 1e-300)
     total: Array = (seen * np.log(seen / expected) - seen + expected).sum(axis=0)
     return total

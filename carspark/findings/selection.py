@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from carspark.findings.logistic import Cells, Fit, fit_class
+from carspark.findings.logistic import Cells, ClassFits, Fit
 from carspark.findings.prices import Prices
-from carspark.findings.search import Finding
+from carspark.findings.judge import Finding
 from carspark.findings.testing import tests_of
 
 
@@ -16,17 +16,18 @@ class Selection:
         self._labels = [candidate.label for candidate in candidates]
         self.tests = tests_of(cells, self._labels)
         self.directions = self.tests.directions(cells.counts.sum(axis=0).astype(np.int64))
+        self._fitter = ClassFits()
         self._fits: dict[tuple[frozenset[int], int], Fit] = {}
 
     def chosen(self, found: list[int], spare: list[int], most: int) -> list[int]:
         """Those `found` that still pay, and any `spare` ones that add to them; the best first."""
-        kept, spare = self._paying(found), list(spare)
-        while spare and len(kept) < most:
+        kept, spare = self._paying(found, most), list(spare)
+        while spare:
             best = max(spare, key=lambda number: self._worth(number, kept))
             if self._worth(best, kept) <= 0:
                 break
             spare.remove(best)
-            kept = self._paying([*kept, best])
+            kept = self._paying([*kept, best], most)
         return self._in_order(self.agreeing(kept))
 
     def agreeing(self, numbers: list[int]) -> list[int]:
@@ -36,21 +37,28 @@ class Selection:
             kept.remove(turned[-1])
         return kept
 
-    def _paying(self, numbers: list[int]) -> list[int]:
+    def _paying(self, numbers: list[int], most: int) -> list[int]:
         kept = list(numbers)
         while kept:
             worth = {n: self._worth(n, [other for other in kept if other != n]) for n in kept}
-            if worth[worst := min(kept, key=worth.__getitem__)] > 0:
+            if worth[worst := min(kept, key=worth.__getitem__)] > 0 and len(kept) <= most:
                 break
             kept.remove(worst)
         return kept
 
     def _in_order(self, numbers: list[int]) -> list[int]:
         """Each is the one that adds the most to those before it."""
-        left, order = list(numbers), list[int]()
-        while left:
-            order.append(max(left, key=lambda number: self._gain(number, order)))
-            left.remove(order[-1])
+        order: list[int] = []
+        gains = dict.fromkeys(numbers, np.inf)
+        while gains:
+            # A gain seldom rises as rules are added, so only the best are worked out anew.
+            best = -np.inf
+            for number in sorted(gains, key=lambda number: -gains[number]):
+                if gains[number] > best:
+                    gains[number] = self._gain(number, order)
+                    best = max(best, gains[number])
+            order.append(max(gains, key=gains.__getitem__))
+            del gains[order[-1]]
         return order
 
     def _agrees(self, number: int, numbers: list[int]) -> bool:
@@ -78,6 +86,7 @@ class Selection:
     def _fit(self, numbers: list[int], label: int) -> Fit:
         key = frozenset(numbers), label
         if key not in self._fits:
-            fit = fit_class(self._cells.of_rules(sorted(numbers)), label)
+            own = sorted(numbers)
+            fit = self._fitter.fit(self._cells.of_rules(own).merged(), label, own)
             self._fits[key] = fit._replace(chances=np.empty(0))
         return self._fits[key]

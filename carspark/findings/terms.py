@@ -10,7 +10,8 @@ from carspark.arrays import Array
 from carspark.findings.language import LARGEST_SET, RANGE_SIZE, WORD_SIZE, Language, Term
 from carspark.findings.scores import RESIDUALS, VARIANCES
 
-_COARSE_CUTS = 12  # the most cuts of a column between which all ranges are tried
+_COARSE_CUTS = 8  # the most cuts of a column between which all ranges are tried
+_FIRST_CUTS = 24  # and about how many are tried as thresholds, until one of them is moved
 
 
 class Runs(NamedTuple):
@@ -42,7 +43,7 @@ class Offers(NamedTuple):
 
 
 class Terms:
-    """Offers every value and threshold, coarse ranges, and the sets that the sums suggest.
+    """Offers every value, thresholds, coarse ranges, and the sets that the sums suggest.
 
     Places run through all the codes, and then through those of the columns that have sets, which
     are sorted by their residuals there. The best set of any size is a run at one end of those.
@@ -105,10 +106,10 @@ class Terms:
         return parts
 
     def _with_moves(self, term: Term) -> Runs:
-        """The fixed terms, and the ranges that share an end with `term`."""
+        """The fixed terms, all thresholds on the column of `term`, and ranges that share an end."""
         if term not in self._moves:
             size = self._language.columns[term.column].n_values
-            ends = [end for end in self._language.span(term) if 0 < end < size]
+            ends = [0, size, *(end for end in self._language.span(term) if 0 < end < size)]
             kept, cuts = np.repeat(ends, size - 1), np.tile(np.arange(1, size), len(ends))
             starts, stops = np.sort([kept, cuts], axis=0)[:, kept != cuts]
             self._moves[term] = self._of_bins(term.column, starts, stops)
@@ -129,23 +130,24 @@ class Terms:
         effects = (residuals - mean * variances) / (variances + 1)
         order = np.append(np.arange(len(sums)), self._words[np.lexsort((effects, self._owners))])
         before = np.zeros((len(order) + 1, len(whole)))
-        np.cumsum(sums[order], axis=0, out=before[1:])
+        np.cumsum(sums.take(order, axis=0), axis=0, out=before[1:])
         present = whole - np.where(self._missing[:, None] < 0, 0, sums[self._missing])
 
         rows = before[runs.stops, 0] - before[runs.starts, 0]
         rows = np.where(runs.is_complement, present[runs.columns, 0] - rows, rows)
         runs = runs.at(np.flatnonzero(fits(runs, rows)))
-        found = before[runs.stops] - before[runs.starts]
+        found = before.take(runs.stops, axis=0) - before.take(runs.starts, axis=0)
         turned = np.flatnonzero(runs.is_complement)
         found[turned] = present[runs.columns[turned]] - found[turned]
         return Offers(runs, order, found)
 
 
 def _first_spans(levels: Array, mined: list[tuple[int, int]]) -> Array:
-    """int64[2, runs] of the bins always tried: thresholds, coarse ranges and the mined bins."""
+    """int64[2, runs] of the bins always tried: some thresholds, coarse ranges and the mined bins."""
     size, coarse = len(levels) + 1, np.flatnonzero(levels <= 1) + 1
     coarse = coarse[:: -(-len(coarse) // _COARSE_CUTS) or 1]
-    thresholds = [span for cut in range(1, size) for span in ((0, cut), (cut, size))]
+    cuts = {*range(1, size, -(-size // _FIRST_CUTS)), size - 1, *coarse.tolist()}
+    thresholds = [span for cut in cuts for span in ((0, cut), (cut, size))]
     return np.array(sorted({*thresholds, *combinations(coarse.tolist(), 2), *mined})).T
 
 
