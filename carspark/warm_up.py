@@ -15,6 +15,7 @@ import numpy as np
 from carspark.compiled import cache
 from carspark.design.free import FreeDesign
 from carspark.engines.local import LocalEngine, usable_cores
+from carspark.findings.coded import CodedRows
 from carspark.items.transactions import Transactions
 from carspark.patterns.closure import closures
 from carspark.patterns.tidlists import Tidlists
@@ -51,7 +52,7 @@ def _start(stack: ExitStack) -> None:
 
 
 def call_late_kernels() -> None:
-    """Permute, close and explain one pattern in four rows, with the types of a usual table."""
+    """Permute, close, explain and search one pattern in a few rows, with the usual types."""
     totals, node = np.array([2, 2]), np.zeros(1, np.int64)
     labels = np.array([0, 0, 1, 1], np.uint16)
     rows = Transactions(np.array([0, 1, 2, 2, 2]), np.zeros(2, np.uint8), labels)
@@ -63,6 +64,9 @@ def call_late_kernels() -> None:
     closures(rows, tidlists, tree, node)
     strata = Strata(Shard(0, tidlists, totals, tree.items), tree.depth)
     strata.moments(tree, Tests(node, node, coverage, coverage, np.zeros(1)))
+    coded = CodedRows(np.arange(2), np.zeros(1, np.uint32), node, node, np.ones(1), np.zeros(1))
+    coded.histogram(node, node, coded.weights, (1, 1))
+    coded.gathered(np.zeros(1, np.uint64))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import numpy as np
 from carspark.arrays import Array
 from carspark.findings import scores
 from carspark.findings.language import Rule, Term
+from carspark.findings.pairs import Halves
 from carspark.findings.prices import Prices
 from carspark.findings.sample import Sample
 from carspark.findings.terms import Offers, Runs, Terms
@@ -21,6 +22,7 @@ class Ground(NamedTuple):
 
     sample: Sample
     terms: Terms
+    halves: Halves
     prices: Prices
     support: int
     lean: int  # 1 if it is plainer to say what raises a class, -1 if what lowers the first of two
@@ -80,13 +82,26 @@ class Climb:
             worth[best if is_basket else offers.runs.columns == term.column] = -np.inf
         return leads
 
-    def improve(self, rule: Rule) -> Rule:
+    def pairs(self, count: int) -> list[Rule]:
+        """Rules of two halves of columns that seem to act together."""
+        residuals = self._row_terms[:, scores.RESIDUALS.start].take(self._slots)
+        variance = self._ground.prices.noise * self._whole[scores.VARIANCES.start]
+        weights = self._ground.sample.rows.weights
+        found = self._ground.halves.best_pairs(residuals * weights, variance, count)
+        return found if self._language.max_length > 1 else []
+
+    def surplus(self, rule: Rule) -> float:
+        """About what a rule that was seen gains over half its description length."""
+        price = -self._ground.prices.worth_of(rule, 0, self._explained)
+        return self.worth[rule] + price - self._ground.prices.noise * self._language.cost(rule) / 2
+
+    def improve(self, rule: Rule, *, keeps_length: bool = False) -> Rule:
         """Add, drop or replace a term, for as long as that helps."""
         while True:
-            near = [rule, *self.grow(rule)]
+            near = [rule] if keeps_length else [rule, *self.grow(rule)]
             for term in rule:
                 rest = tuple(other for other in rule if other != term)
-                near += [*self.grow(rest, term), *([rest] if rest else [])]
+                near += [*self.grow(rest, term), *([rest] if rest and not keeps_length else [])]
             self.score(near)
             best = max(near, key=self.worth.__getitem__)
             if best == rule:

@@ -16,6 +16,7 @@ from carspark.findings.guarantee import Guarantee
 from carspark.findings.judge import Finding
 from carspark.findings.language import Language, columns_of
 from carspark.findings.logistic import Cells, fit_all_classes
+from carspark.findings.pairs import Halves
 from carspark.findings.prices import Prices
 from carspark.findings.reading import Reader
 from carspark.findings.sample import Sample
@@ -88,11 +89,12 @@ class _Finder:
         """
         options, language, totals = self._options, self._language, self._explored.totals
         most = min(options.max_findings, MOST_FINDINGS)
-        drawn = draw(reader.rows(), self._explored, options.seed)
+        drawn = draw(reader, self._explored, options.seed)
         seeds = seeds_of(self._verdict, keys, language, options.alpha)
         ground = Ground(
             Sample(drawn.rows, language, len(totals)),
             Terms(language, self._guarantee.items),
+            Halves(drawn.rows, language),
             replace(self._prices, noise=drawn.noise),
             self._support,
             lean=-1 if len(totals) == 2 and self._focus else 1,

@@ -28,8 +28,8 @@ def search(ground: Ground, seeds: Sequence[Finding], most: int) -> list[Finding]
 class _Search:
     def __init__(self, ground: Ground, seeds: Sequence[Finding], most: int) -> None:
         self._judge, self._seeds, self._most = Judge(ground), seeds, most
-        #: What each lead was last worth: by its class, its rule, and whether that is to be grown.
-        self._promise: dict[tuple[int, Rule, bool], float] = {}
+        #: What it was last worth to grow a rule for a class.
+        self._promise: dict[tuple[int, Rule], float] = {}
 
     def run(self) -> list[Finding]:
         """Single conditions come first, as they are quick to find, and revisits join them up."""
@@ -77,29 +77,35 @@ class _Search:
         climb, rules = self._judge.climb(model), [finding.rule for finding in model.findings]
         # An effect may lie within a finding, or within one of its conditions.
         parts = [(term,) for rule in rules for term in rule]
-        self._follow(climb, model.label, [*climb.grow(()), *climb.leads(_SINGLES), *rules, *parts])
+        self._sharpen_seeds(climb, model.label)
+        self._grow(climb, model.label, [*climb.grow(()), *climb.leads(_SINGLES), *rules, *parts])
         for rule in climb.ranked()[:_STARTS]:
             climb.improve(rule)
         doubt = 2 + _DOUBT * self._judge.explained(model)
         hopeful = [r for r in climb.ranked() if climb.worth[r] > -doubt and r not in rules]
         return self._best_of(hopeful, climb, model)
 
-    def _follow(self, climb: Climb, label: int, parents: list[Rule]) -> None:
-        """Score the seeds, and grow the parents.
-
-        What a lead is worth seldom rises as the model grows, so only the best are tried anew.
-        """
-        seeds = [(label, seed.rule, False) for seed in self._seeds if seed.label == label]
-        leads = [*seeds, *((label, rule, True) for rule in dict.fromkeys(parents))]
-        best = max([0, *climb.worth.values()])
-        climb.score(lead[1] for lead in seeds if self._promise.get(lead, np.inf) >= best)
+    def _grow(self, climb: Climb, label: int, parents: list[Rule]) -> None:
+        """Grow each parent, unless that was worth too little the last time."""
+        leads = [(label, rule) for rule in dict.fromkeys(parents)]
         for lead in sorted(leads, key=lambda lead: -self._promise.get(lead, np.inf)):
-            _, rule, is_parent = lead
-            if is_parent and self._promise.get(lead, np.inf) >= max([0, *climb.worth.values()]):
-                worths = [climb.worth[each] for each in climb.grow(rule)]
+            if self._promise.get(lead, np.inf) >= max([0, *climb.worth.values()]):
+                worths = [climb.worth[rule] for rule in climb.grow(lead[1])]
                 self._promise[lead] = max(worths, default=-np.inf)
-            elif not is_parent and rule in climb.worth:
-                self._promise[lead] = climb.worth[rule]
+
+    def _sharpen_seeds(self, climb: Climb, label: int) -> None:
+        """Move the conditions of the mined conjunctions and screened pairs that tell the most.
+
+        As they come they may not pay their price, and a climb would then just drop a condition.
+        """
+        seeds = [seed.rule for seed in self._seeds if seed.label == label] + climb.pairs(_STARTS)
+        climb.score(seeds)
+        best: dict[frozenset[int], Rule] = {}
+        for rule in sorted(seeds, key=lambda rule: -climb.surplus(rule)):
+            if len(rule) > 1 and climb.surplus(rule) > 0 and len(best) < _STARTS:
+                best.setdefault(frozenset(term.column for term in rule), rule)
+        for rule in best.values():
+            climb.improve(rule, keeps_length=True)
 
     def _revisited(self, findings: list[Finding], settled: set[Finding]) -> list[Finding]:
         """Each finding but the `settled` improved given all the others, taken apart, or dropped."""
@@ -150,7 +156,7 @@ class _Search:
         return parted if fits_as_well and total > worth else model
 
     def _best_of(self, rules: list[Rule], climb: Climb, model: Model) -> tuple[float, Model]:
-        """The worth of the best of the first few rules, by their own fits; and the model with it."""
+        """The worth of the best of the first few rules, when fitted, and the model with it."""
         best = 0.0, model
         for number, rule in enumerate(rules[:_TRIED]):
             if best[0] and (number >= _FITTED or climb.worth[rule] < best[0]):

@@ -6,8 +6,8 @@ import numpy as np
 
 from carspark.arrays import Array
 from carspark.corrections.verdict import Verdict
-from carspark.findings.language import Language
 from carspark.findings.judge import Finding
+from carspark.findings.language import Language
 from carspark.patterns.tree import paths
 from carspark.rules.key_rounds import find_key_rules
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from carspark.findings.judge import Finding
 from carspark.findings.logistic import Cells, ClassFits, Fit
 from carspark.findings.prices import Prices
-from carspark.findings.judge import Finding
 from carspark.findings.testing import tests_of
 
 

@@ -143,7 +143,7 @@ class Terms:
 
 
 def _first_spans(levels: Array, mined: list[tuple[int, int]]) -> Array:
-    """int64[2, runs] of the bins always tried: some thresholds, coarse ranges and the mined bins."""
+    """int64[2, runs]: the runs always tried, which are thresholds, coarse ranges and mined bins."""
     size, coarse = len(levels) + 1, np.flatnonzero(levels <= 1) + 1
     coarse = coarse[:: -(-len(coarse) // _COARSE_CUTS) or 1]
     cuts = {*range(1, size, -(-size // _FIRST_CUTS)), size - 1, *coarse.tolist()}
