@@ -61,7 +61,10 @@ def fit_class(cells: Cells, label: int, start: tuple[Array, Array] | None = None
         likelihood = float(hits @ scores - rows @ losses - prior / 2)
         return Fit(intercepts, slopes, np.exp(scores - losses), likelihood)
 
-    fit = at(*(start or (base, np.zeros(x.shape[1]))))
+    fit = at(base, np.zeros(x.shape[1]))
+    # A start from another model can be far worse than none, if that had a pure rule.
+    if start and (warm := at(*start)).log_likelihood > fit.log_likelihood:
+        fit = warm
     for _ in range(50):
         residuals, variances = hits - rows * fit.chances, rows * fit.chances * (1 - fit.chances)
         centred, means, totals = centred_in_strata(x, strata, variances)

@@ -10,6 +10,7 @@ from sklearn.linear_model import LogisticRegression
 
 import carspark
 from carspark.findings import climb, drawing
+from carspark.findings.logistic import Cells, fit_class
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -75,6 +76,13 @@ def test_the_model_is_the_logistic_regression_on_the_findings(classes):
     expected = LogisticRegression(C=10, tol=1e-9, max_iter=1000).fit(x, table["y"]).predict_proba(x)
     scores = result.model["intercepts"] + x @ result.model["coefficients"]
     assert softmax(scores, axis=1) == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_fit_recovers_from_a_start_that_a_pure_rule_left():
+    counts = np.array([[3e10, 7e10], [6e10, 4e10]])
+    cells = Cells(np.array([[False], [True]]), np.zeros(2, np.int64), counts)
+    fit = fit_class(cells, 0, (np.array([-800.0]), np.array([0.5])))
+    assert fit.chances == pytest.approx([0.3, 0.6])
 
 
 def test_a_sample_finds_the_rules_and_all_rows_count_them(monkeypatch):
