@@ -68,7 +68,7 @@ class MineOptions:
     holdout_column: str | None = option(None, "a column in which true marks the evaluation rows")
     min_confidence: float = option(0.0, "hide rules below this confidence, after correction")
     keep: Literal["significant", "all"] = option("significant", "which tested rules to return")
-    max_findings: int = option(12, "the most findings to give; 0 skips the search")
+    max_findings: int = option(12, "the most findings to give, up to 24; 0 skips the search")
     max_patterns: int = option(5_000_000, "refuse to mine more patterns than this")
     shard_rows: Literal["auto"] | int = option(
         "auto", "about how many rows a shard holds; auto goes by the rows and their width"

@@ -135,11 +135,8 @@ class _Finder:
     def _described(
         self, counter: Counter, counts: Counts, explored: Cells, chosen: list[int], adjusted: Array
     ) -> dict[str, Any]:
-        options, names, totals = (
-            self._options,
-            self._job.classes.names,
-            self._verdict.dataset.totals,
-        )
+        options, names = self._options, self._job.classes.names
+        totals = self._verdict.dataset.totals
         cells, labels = counter.cells(counts).of_rules(chosen), np.array(counter.labels)[chosen]
         is_turned = np.zeros(len(chosen), bool)
         if len(names) == 2 and options.target is None:

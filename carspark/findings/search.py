@@ -118,9 +118,8 @@ class _Search:
             if not better and len(old.rule) == 1 and climb.worth[old.rule] > 0:
                 continue
             worth, model = self._best_of([old.rule, *better], climb, others)
-            if worth > 0 and 1 < len(model.findings[-1].rule) <= self._most + _OVER - len(
-                others.findings
-            ):
+            room = self._most + _OVER - len(others.findings)
+            if worth > 0 and 1 < len(model.findings[-1].rule) <= room:
                 model = self._apart(worth, model, others)
             self._judge.accept(model)
             findings = findings[:at] + model.findings[len(others.findings) :] + findings[at + 1 :]
