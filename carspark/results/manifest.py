@@ -13,10 +13,10 @@ from carspark.meaning.rule_set import RuleSet
 from carspark.meaning.schema import FINDINGS
 from carspark.results.export import finite
 
-#: Format 2 adds `notations`, and keys of `columns`, without which its rules would be misread.
-#: Format 3 adds the findings, and `design`, without which its rules would be tested wrongly.
-#: Earlier formats open with the defaults of those: see `RuleSet` and meaning/recorded.py.
-FORMAT_VERSION = 3
+#: Format 2 adds the findings, and what its rules would be misread or wrongly tested without:
+#: `notations`, `design`, and keys of `columns`. Format 1 opens with the defaults of those: see
+#: `RuleSet` and meaning/recorded.py.
+FORMAT_VERSION = 2
 RUN = "run.json"
 RULES = "rules.parquet"
 REPORT = "report.html"
