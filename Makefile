@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# Which tests `make test` runs, by their markers.
+TESTS ?= not slow and not long
 BIN := $(VENV)/bin
 
 # macOS has a `java` that only offers to install one, so Java is run, not just looked for.
@@ -19,10 +21,10 @@ demo-local: $(VENV)/installed
 	"$(BIN)/carspark" mine --config conf/demo.toml
 
 test: java $(VENV)/installed-test
-	"$(BIN)/pytest" -n 2 --dist loadfile -m "not slow"
+	"$(BIN)/pytest" -n 2 -m "$(TESTS)"
 
 test-all: java $(VENV)/installed-test
-	"$(BIN)/pytest" -n 2 --dist loadfile
+	"$(BIN)/pytest" -n 2
 
 java:
 	@test -n "$(HAS_JAVA)" || { echo "The tests need Java 17. Install it, or set JAVA_HOME." >&2; exit 1; }

@@ -14,7 +14,6 @@ from sklearn.tree import DecisionTreeClassifier
 import carspark
 from benchmarks import finding_tables
 from benchmarks.measure import public_table, random_file, show
-from carspark.options import CORRECTIONS
 
 NOISE_TABLES = 1000
 
@@ -128,25 +127,26 @@ def planted(given: Namespace) -> None:
     show("Three planted rules in 60,000 rows", header, [row])
 
 
-def errors_in_noise(design: str, options: dict[str, str], tables: int = NOISE_TABLES) -> int:
+def errors_in_noise(design: str, correction: str) -> int:
     """How many tables of noise give a finding."""
     errors = 0
-    for seed in range(tables):
+    for seed in range(NOISE_TABLES):
         table, named = finding_tables.noise(seed, design)
-        result = carspark.mine(table, label="class", seed=seed, threads=1, **named, **options)
+        result = carspark.mine(
+            table, label="class", seed=seed, threads=1, correction=correction, **named
+        )
         errors += result.findings.num_rows > 0
     return errors
 
 
 def noise(given: Namespace) -> None:
-    runs = [("free", {"correction": correction}) for correction in CORRECTIONS]
-    runs.append(("free", {"discretize": "mdl"}))
-    for design in ("strata", "group", "weights"):
-        kinds = ("permutation-fwer", "bh", "holdout-fwer")
-        runs += [(design, {"correction": correction}) for correction in kinds]
-    rows = [[design, *own.values(), errors_in_noise(design, own)] for design, own in runs]
-    header = ["design", "correction or bins", f"of {NOISE_TABLES:,} tables, with a finding"]
-    show("Findings in noise", header, rows)
+    """One correction of each kind: within a kind, findings pass in the same two ways."""
+    designs = ("free", "strata", "group", "weights")
+    rows = [
+        [correction, *(errors_in_noise(design, correction) for design in designs)]
+        for correction in ("permutation-fwer", "bh", "holdout-fwer")
+    ]
+    show(f"Of {NOISE_TABLES:,} noise tables, those with a finding", ["correction", *designs], rows)
 
 
 def growth(given: Namespace) -> None:

@@ -17,6 +17,22 @@ os.environ.update(
 )
 # These JVMs are too short-lived to repay the optimising compiler or a concurrent collector.
 os.environ["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+# The tests run in two processes, which would otherwise spin against each other's threads.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep each session's tests in one process, so that it starts once. Connect's are slow."""
+    for item in items:
+        values = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        names = {*item.fixturenames, *(value for value in values if isinstance(value, str))}
+        if names & {"connect", "connect_url", "serverless"}:
+            item.add_marker(pytest.mark.slow)
+            group = "connect"
+        else:
+            group = "spark" if "spark" in names else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")

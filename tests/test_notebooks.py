@@ -42,7 +42,7 @@ def test_the_tour_shows_what_its_text_says(tmp_path):
     assert (tmp_path / "out" / "tour" / "report.html").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_study_runs_and_draws_its_chart(tmp_path):
     assert shown(run("study", tmp_path), "image/png")
 

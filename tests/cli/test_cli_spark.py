@@ -21,6 +21,7 @@ def customers(spark, churn):
         spark.sql(f"DROP TABLE IF EXISTS {table}")
 
 
+@pytest.mark.slow
 def test_a_catalog_table_goes_in_and_out(cli, spark, customers, mined):
     line = ["mine", *customers, *QUICK, "--output-table", "cli_rules"]
     status, _, err = cli(*line)

@@ -49,7 +49,7 @@ def answer(process):
     [
         {"NUMBA_DISABLE_JIT": "1"},
         pytest.param(
-            {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}, marks=pytest.mark.slow
+            {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}, marks=pytest.mark.long
         ),
     ],
     ids=["JIT off", "plain CPU, bounds checked"],

@@ -104,6 +104,7 @@ def test_groups_with_no_meaning_are_refused(change, options, message):
         mine(pa.table(columns | change), group="id", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.spark
 def test_every_design_gives_the_same_bits_on_spark(session):
     counts = counted(stratified_table(3000, 4, effect=1))

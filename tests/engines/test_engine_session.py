@@ -47,7 +47,7 @@ def test_a_session_that_is_there_is_used_and_left_alone(spark, master):
     assert spark.range(3).count() == 3
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_local_master_is_quiet_private_and_stopped(tmp_path):
     code = """
         import os, psutil

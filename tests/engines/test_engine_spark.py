@@ -91,7 +91,7 @@ def test_text_that_is_not_utf8_is_refused(spark):
         list(engine_for(source).read(source, source.fields).collect())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_large_answers_do_not_stay_in_the_drivers_heap(spark):
     def work(batches):
         for batch in batches:
@@ -108,7 +108,7 @@ def test_large_answers_do_not_stay_in_the_drivers_heap(spark):
     assert heap() - before < 120 << 20
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_answers_past_the_result_limit_of_a_connect_server_arrive(connect):
     def work(batches):
         for batch in batches:
@@ -145,7 +145,7 @@ def test_a_worker_loads_a_broadcast_once(spark):
     assert len(set(answers)) == 12
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_200_mb_reach_connect_tasks_mapped_and_aligned(connect_url, connect):
     def task(number):
         def mapped():

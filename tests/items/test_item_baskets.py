@@ -102,6 +102,7 @@ def test_every_form_of_groceries_gives_the_naive_counts(shared, tmp_path):
         assert list(result.class_totals.values()) == [2513, 7322]
 
 
+@pytest.mark.slow
 def test_text_and_arrays_give_the_same_result_on_every_engine(place):
     baskets, options = shopping(), {"label": "items", "target": "item 2", "min_support": 6}
     expected = carspark.mine(pa.table({"items": baskets}), keep="all", **options)

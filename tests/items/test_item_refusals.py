@@ -72,7 +72,7 @@ def test_the_most_classes(spelling):
         mined(labelled([*most, -1]), categorical=[spelling])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_most_columns():
     data = table(**{f"x{n}": pa.array(list("uuv")) for n in range(limits.MAX_COLUMNS + 1)})
     with pytest.raises(InputError, match="10,001 columns, and the limit is 10,000"):

@@ -106,7 +106,7 @@ def fresh(request, tmp_path):
     return lambda: f"{root}/{uuid.uuid4().hex}"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_killed_overwrite_leaves_the_earlier_result(fresh):
     seen = []
     for step in itertools.count():

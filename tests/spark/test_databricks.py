@@ -36,7 +36,7 @@ def run_job(job, schema, volume, run_id, monkeypatch):
 
 
 @pytest.mark.spark
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_tasks_of_the_job_run_twice(spark, tmp_path, monkeypatch):
     monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "15.4")
     spark.sql("CREATE SCHEMA job")

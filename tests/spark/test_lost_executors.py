@@ -13,7 +13,7 @@ from results_alike import assert_same_result
 import carspark
 from carspark.study.churn import churn_table
 
-pytestmark = [pytest.mark.spark, pytest.mark.slow]
+pytestmark = [pytest.mark.spark, pytest.mark.long]
 
 HERE = Path(__file__).resolve().parent
 

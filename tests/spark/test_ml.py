@@ -25,7 +25,7 @@ def customers(session, labels):
     return session.createDataFrame(rows, ["home.region", "age", "y"]).coalesce(1)
 
 
-@pytest.mark.parametrize("kind", ["spark", pytest.param("connect", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", ["spark", "connect"])
 def test_a_pipeline_is_fitted_saved_loaded_and_evaluated(
     kind, request, tmp_path, capsys, monkeypatch
 ):

@@ -55,6 +55,7 @@ def tag_counts(tags):
     return Counter(tag for row in tags for tag in row)
 
 
+@pytest.mark.slow
 @pytest.mark.spark
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_sql_picks_the_rows_that_were_counted(spark, stored, variant):

@@ -36,12 +36,12 @@ def shuffled(session, table, partitions, folder):
         pytest.param(
             3,
             {"label": "plan", "correction": "permutation-fdr", "permutations": 600},
-            marks=pytest.mark.slow,
+            marks=pytest.mark.long,
         ),
         pytest.param(
             7,
             {"label": "churn", "discretize": "mdl", "correction": "holdout-fdr"},
-            marks=pytest.mark.slow,
+            marks=pytest.mark.long,
         ),
     ],
     ids=["fwer", "fdr-of-three-classes", "holdout"],

@@ -48,8 +48,8 @@ def scratch(tmp_path):
     "options",
     [
         {},
-        pytest.param({"label": "plan", "correction": "permutation-fdr"}, marks=pytest.mark.slow),
-        pytest.param({"discretize": "mdl", "correction": "holdout-fdr"}, marks=pytest.mark.slow),
+        pytest.param({"label": "plan", "correction": "permutation-fdr"}, marks=pytest.mark.long),
+        pytest.param({"discretize": "mdl", "correction": "holdout-fdr"}, marks=pytest.mark.long),
     ],
     ids=["fwer", "fdr-of-three-classes", "holdout"],
 )
@@ -86,6 +86,7 @@ def test_without_scratch_what_the_driver_cannot_hold_is_refused(serverless, shuf
         carspark.mine(shuffled(serverless), **OPTIONS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("failure", "has_scratch"),
     [(None, False), (KeyboardInterrupt, False), (ZeroDivisionError, True)],

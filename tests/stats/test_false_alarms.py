@@ -59,20 +59,20 @@ def test_every_correction_on_independent_rows():
     check_rates(independent, [name for name in CORRECTIONS if name != "none"])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_shards():
     check_rates(independent, shard_rows=160)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["confounded", "clustered"])
+@pytest.mark.parametrize("kind", ["confounded", pytest.param("clustered", marks=pytest.mark.long)])
 def test_dependent_rows_under_their_design(kind):
     recipe = DEPENDENCES[kind]
     corrections = ("permutation-fwer", "tarone", "holdout-fwer")
     check_rates(lambda random, _: recipe.table(random, 300, 0), corrections, **recipe.design)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_counted_rows(monkeypatch):
     monkeypatch.setattr(loading, "FEW_COPIES", 0)
     check_rates(counts, weights="n")

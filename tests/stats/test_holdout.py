@@ -82,6 +82,7 @@ def test_a_random_split_depends_on_the_seed_and_not_on_the_order_of_rows():
     assert counts(table, 0) == counts(pieces, 0) != counts(table, 1)
 
 
+@pytest.mark.slow
 def test_a_random_split_takes_its_share_of_each_class_uniformly():
     # Equal rows lie side by side in the canonical order, where a careless split would show.
     table = pa.table({"a": ["x"] * 30 + ["y"] * 130, "class": ["p"] * 40 + ["q"] * 120})

@@ -12,7 +12,7 @@ from carspark.study.replicates import Experiment, replicate
 
 FWER = ("bonferroni", "permutation-fwer", "holdout-fwer", "random-holdout-fwer")
 SOUND_KINDS = [
-    pytest.param(kind, marks=[pytest.mark.slow] if place > 1 else [])
+    pytest.param(kind, marks=[pytest.mark.long] if place > 1 else [])
     for place, kind in enumerate(KINDS)
     if kind != "mdl-leak"
 ]
@@ -60,7 +60,7 @@ def test_a_strong_rule_passes_every_correction():
     assert set(power(0.7, tables=4).values()) == {1}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_in_between_permutations_have_most_power_and_holdouts_least():
     found = power(0.6, tables=30)
     assert found["permutation-fwer"] >= 0.8

@@ -32,6 +32,7 @@ def small(monkeypatch):
     return {"replicates": 2, "permutations": 19}
 
 
+@pytest.mark.slow
 def test_one_call_writes_every_table_and_figure(tmp_path, shared, small):
     pytest.importorskip("matplotlib")
     options = StudyOptions(output=str(tmp_path), public_tables=str(shared / "data"), **small)

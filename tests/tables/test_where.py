@@ -105,6 +105,7 @@ def test_spark_gives_the_same_answers_on_typed_columns(spark):
         assert [row for row in range(4) if answers[row][index]] == rows, where
 
 
+@pytest.mark.slow
 @pytest.mark.spark
 def test_spark_gives_the_same_answers_on_text_files(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(listing, "LARGE_BYTES", 0)
