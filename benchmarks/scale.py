@@ -25,9 +25,10 @@ SUPPORT = 0.05
 TERMS = {
     "reading and sharding": (("profile", "encode"), lambda rows, _: rows * COLUMNS),
     "mining and explaining": (
-        ("mine", "test", "result", "explain", "find"),
+        ("mine", "test", "result", "explain"),
         lambda rows, patterns: rows * patterns,
     ),
+    "findings": (("find",), lambda rows, _: rows * COLUMNS),
     "permuting": (("permute",), lambda rows, patterns: rows * patterns * PERMUTATIONS),
 }
 
@@ -37,18 +38,19 @@ def reading(given: Namespace) -> None:
     path = random_file(given.scratch, 10_000_000)
     with spark_session("local[2]") as spark:
         frame = spark.read.parquet(str(path)).where("a1 IS NOT NULL")
-        works = [
+        jobs = [partial(_mine, frame), partial(_mine, path), partial(_mine, path, spark=spark)]
+        scan, *seconds = in_turn(
             frame.write.format("noop").mode("overwrite").save,
-            partial(_mine, frame),
-            partial(_mine, path),
-            partial(_mine, path, spark=spark),
-        ]
-        scan, filtered, local, on_spark = in_turn(*works, rounds=3)
+            *(partial(job, max_findings=0) for job in jobs),
+            *jobs,
+            rounds=3,
+        )
     rows = [
-        ["a filtered frame", filtered, "Spark's bare scan of it", scan, filtered / scan],
-        ["a path", on_spark, "the in-process job", local, on_spark / local],
+        [name, filtered, filtered / scan, local, on_spark, on_spark / local]
+        for name, (filtered, local, on_spark) in (("no", seconds[:3]), ("yes", seconds[3:]))
     ]
-    show("Ten million rows on local[2]", ["input", "s", "against", "s", "ratio"], rows)
+    header = ["findings", "frame, s", "× scan", "in-process, s", "path on Spark, s", "× in-process"]
+    show(f"Ten million rows on local[2], which Spark scans in {scan:.3g} s", header, rows)
 
 
 def scale(given: Namespace) -> None:
@@ -62,7 +64,6 @@ def billion(given: Namespace) -> None:
     """Needs about 70 GB of disk."""
     run = _large_run(given, "Spark", 10**9)
     _show_runs([run])
-    show("Its stages", ["stage", "s"], list(run["stages"].items()))
 
 
 def in_own_process(work: Callable[[], dict]) -> dict:
@@ -84,7 +85,7 @@ def _with_own_peak(work: Callable[[], dict]) -> dict:
 
 
 def _mine(data, **options) -> carspark.Result:
-    return carspark.mine(data, label="class", min_support=SUPPORT, max_findings=0, **options)
+    return carspark.mine(data, label="class", min_support=SUPPORT, **options)
 
 
 def _large_run(given: Namespace, engine: str, rows: int) -> dict:
@@ -145,6 +146,8 @@ def _show_runs(runs: list[dict]) -> None:
         "exact",
     ]
     show("Large tables (memory in GB)", header, [[run[name] for name in header] for run in runs])
+    stages = [[run["engine"], run["rows"], *run["stages"].values()] for run in runs]
+    show("Their stages, s", ["engine", "rows", *runs[0]["stages"]], stages)
 
 
 def _show_model(smaller: dict, larger: dict) -> None:
