@@ -2,6 +2,7 @@
 
 1: `carspark mine examples/churn.csv --label churn --min-support 250 --correction permutation-fdr`
 2: the same with `--min-support 400 --correction holm --strata device`, and without its report
+2-spark-ml: a `carspark.ml.RuleClassifier` that was fitted to that table's plan and tenure_months
 """
 
 import json
@@ -78,3 +79,15 @@ def test_format_2_still_tests_within_its_strata_and_predicts():
     predicted = result.predict(CHURN)
     assert predicted["prediction"].to_pylist() == np.where(odds > 1, "yes", "no").tolist()
     assert predicted["probability"].to_pylist() == pytest.approx(np.maximum(odds, 1) / (1 + odds))
+
+
+@pytest.mark.spark
+def test_a_spark_ml_model_of_format_2_still_predicts(spark):
+    from carspark.ml import RuleClassificationModel
+
+    model = RuleClassificationModel.load(str(RELEASED / "2-spark-ml"))
+    rows = spark.createDataFrame([("basic", 12), ("basic", 13)], ["plan", "tenure_months"])
+    scored = model.transform(rows).collect()
+    assert [row.prediction for row in scored] == ["yes", "no"]
+    rates = [329 / 526, (1217 - 329) / (5000 - 526)]
+    assert [row.probability[1] for row in scored] == pytest.approx(rates, abs=0.005)
