@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import carspark
-from benchmarks.measure import PERMUTATIONS, in_turn, mined, public_table, show
+from benchmarks.measure import PERMUTATIONS, in_turn, mined, public_table, show, warm
 
 ALPHA = 0.05
 
@@ -23,14 +23,15 @@ def wylight(given: Namespace) -> None:
         "adult": (public_table(given.data, "adult"), "mdl"),
         "random 2,000 × 20": (carspark.generate(attributes=20, rules=0).table, "none"),
     }
-    rows = []
+    rows, stages = [], []
     for name, (table, discretize) in tables.items():
         options = {"discretize": discretize, "min_support": 1}
         mine = partial(carspark.mine, table, label="class", threads=1, max_findings=0, **options)
         base = given.scratch / "wylight"
         files = _write(mined(table, max_length=1, **options).dataset.rows.transactions, base)
         command = [given.wylight, base, str(PERMUTATIONS), str(ALPHA), *files, "1"]
-        result = mine()
+        result = warm(mine)[1]
+        stages.append([name, *(1000 * seconds for seconds in result.stage_seconds.values())])
         theirs, ours = in_turn(
             partial(subprocess.run, command, check=True, capture_output=True), mine
         )
@@ -41,6 +42,7 @@ def wylight(given: Namespace) -> None:
     rows.append(["geometric mean", "", "", statistics.geometric_mean(row[3] for row in rows)])
     header = ["table", "peer, s", "carspark, s", "ratio", "peer's cut-off", "ours", "p of the gap"]
     show("Westfall-Young light", header, rows)
+    show("Our stages, ms", ["table", *result.stage_seconds], stages)
 
 
 def _write(rows, base: Path) -> list[Path]:
