@@ -83,6 +83,18 @@ def cut(tidlists: Tidlists, first: int, last: int) -> Tidlists:
     )
 
 
+def rows_holding(tidlists: Tidlists, items: Array) -> Array:
+    """The numbers of the rows that hold all of `items`, of which there is at least one."""
+    shared = np.full(tidlists.n_words, ~np.uint64(0))
+    for item in items:
+        own, words = slice(*tidlists.starts[item : item + 2]), np.zeros_like(shared)
+        words[tidlists.places[own] if item < tidlists.n_sparse else slice(None)] = tidlists.words[
+            own
+        ]
+        shared &= words
+    return np.flatnonzero(np.unpackbits(shared.astype("<u8").view(np.uint8), bitorder="little"))
+
+
 @kernel
 def _measure(starts: Array, codes: Array, latest: Array, sizes: Array) -> None:
     for row in range(len(starts) - 1):

@@ -18,7 +18,7 @@ from carspark.engines.engine import CannotShare, Engine
 from carspark.items.transactions import Transactions, take
 from carspark.patterns.closure import closures
 from carspark.patterns.miner import Patterns, mine_patterns
-from carspark.patterns.tidlists import Tidlists, build_tidlists
+from carspark.patterns.tidlists import Tidlists, build_tidlists, rows_holding
 from carspark.patterns.tree import Lists, Tree
 from carspark.permutations.counters import Null
 from carspark.permutations.plan import PermutationPlan
@@ -89,9 +89,7 @@ class OneShard:
 
     def holding(self, items: Array) -> OneShard:
         """The rows that hold all of `items`. There may be none."""
-        starts, codes, _ = self.transactions
-        found = np.append(0, np.cumsum(np.isin(codes, items), dtype=np.int32))
-        return self._subset(np.flatnonzero(np.diff(found[starts]) == len(items)))
+        return self._subset(rows_holding(self.tidlists, items))
 
     def _subset(self, chosen: Array) -> OneShard:
         counts = self.item_counts * len(chosen) // self.size

@@ -71,6 +71,19 @@ def test_sparse_tidlists_give_the_same_rules(monkeypatch):
     check_rules(columns, labels, 3)
 
 
+def test_the_rows_that_hold_sparse_and_dense_items(monkeypatch):
+    monkeypatch.setattr(tidlists, "_DENSE_BYTES", 0)
+    table = noise(20_001, [2, 3, 400], [0.5, 0.5])
+    rows = mined(table, min_support=20, max_length=1, discretize="none").dataset.rows
+    starts, codes, _ = rows.transactions
+    held = [set(row) for row in np.split(codes, starts[1:-1])]
+    last = len(rows.item_counts) - 1
+    assert 0 < rows.tidlists.n_sparse < last
+    for items in ([0], [last], [0, last], [last - 2, last], [0, 1]):
+        expected = [number for number, row in enumerate(held) if row >= set(items)]
+        assert tidlists.rows_holding(rows.tidlists, np.array(items)).tolist() == expected
+
+
 def test_counts_hold_across_blocks_of_rows():
     found = mined(noise(300_000, [2, 3, 200], [0.1, 0.5, 0.4]), min_support=500, discretize="none")
     inside, labels = membership(found), found.dataset.rows.transactions.labels
