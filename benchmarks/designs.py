@@ -20,7 +20,8 @@ def strata(given: Namespace) -> None:
     """The strata's column gives no items, so each job tests the same rules."""
     random, rows = np.random.default_rng(0), []
     for size, counts in ((1_000_000, (50, 5_000)), (100_000, (None,))):
-        table = parquet.read_table(random_file(given.scratch, size)).sort_by("class")
+        table = parquet.read_table(random_file(given.scratch, size))
+        table = table.take(np.argsort(table["class"].to_numpy()))  # so that pairs differ in class
         for count in counts:
             keys = random.integers(count, size=size) if count else np.arange(size) % (size // 2)
             wider = table.append_column("stratum", pa.array(keys))
