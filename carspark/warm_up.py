@@ -10,21 +10,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
-import numpy as np
-
 from carspark.compiled import cache
-from carspark.design.free import FreeDesign
-from carspark.engines.local import LocalEngine, usable_cores
-from carspark.findings.coded import CodedRows
-from carspark.items.transactions import Transactions
-from carspark.patterns.closure import closures
-from carspark.patterns.tidlists import Tidlists
-from carspark.patterns.tree import Tree
-from carspark.permutations.plan import make_plan
-from carspark.permutations.tasks import permute
-from carspark.rows.shard import Shard
-from carspark.rules.strata import Strata
-from carspark.statistic.family import Tests
+from carspark.engines.local import usable_cores
 
 
 @contextmanager
@@ -40,7 +27,7 @@ def _start(stack: ExitStack) -> None:
     places = os.pathsep.join(os.path.abspath(place) for place in sys.path)
     with suppress(OSError):
         process = subprocess.Popen(
-            [sys.executable, "-m", __name__],
+            [sys.executable, "-m", "carspark.late_kernels"],
             env={**os.environ, "PYTHONPATH": places},
             cwd=cache.folder(),
             stdin=subprocess.DEVNULL,
@@ -49,25 +36,3 @@ def _start(stack: ExitStack) -> None:
         )
         stack.enter_context(process)
         stack.callback(process.kill)
-
-
-def call_late_kernels() -> None:
-    """Permute, close, explain and search one pattern in a few rows, with the usual types."""
-    totals, node = np.array([2, 2]), np.zeros(1, np.int64)
-    labels = np.array([0, 0, 1, 1], np.uint16)
-    rows = Transactions(np.array([0, 1, 2, 2, 2]), np.zeros(2, np.uint8), labels)
-    tidlists = Tidlists(4, np.arange(2), np.array([0b11], np.uint64), np.zeros(0, np.uint32), 0)
-    tree, coverage = Tree(np.zeros(1, np.int32), np.ones(1, np.int32)), np.array([2])
-    plan = make_plan(tree, coverage, node, totals, np.empty(0))
-    shuffles = partial(FreeDesign(totals, np.array([4]), 0).labels, 0, None)
-    permute(LocalEngine(1), tidlists, plan, 1, shuffles)
-    closures(rows, tidlists, tree, node)
-    strata = Strata(Shard(0, tidlists, totals, tree.items), tree.depth)
-    strata.moments(tree, Tests(node, node, coverage, coverage, np.zeros(1)))
-    coded = CodedRows(np.arange(2), np.zeros(1, np.uint32), node, node, np.ones(1), np.zeros(1))
-    coded.histogram(node, node, coded.weights, (1, 1))
-    coded.gathered(np.zeros(1, np.uint64))
-
-
-if __name__ == "__main__":
-    call_late_kernels()

@@ -23,6 +23,8 @@ from numba.extending import lower_builtin
 # Kernels fill arrays that their callers allocate. So they run without Numba's reference counting
 # (`_nrt`), whose atomic operations would cost more than the work in the innermost loops.
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+# These are for array expressions and comprehensions, which would allocate.
+_IDLE_PASSES = {"nopython_rewrites", "inline_closure_likes"}
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -96,7 +98,10 @@ class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
         state.typingctx = _TYPING
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super().define_pipelines()
+        pipelines = super().define_pipelines()
+        for manager in pipelines:
+            manager.passes = [step for step in manager.passes if step[0].name() not in _IDLE_PASSES]
+        return pipelines
 
 
 class KernelCompiler(_HelperCompiler):
@@ -111,6 +116,9 @@ class KernelCompiler(_HelperCompiler):
         try:
             return super().compile_extra(function)
         finally:
+            if not gc.get_freeze_count():  # age them all at once, which spares two passes
+                gc.freeze()
+                gc.unfreeze()
             if was_enabled:
                 gc.enable()
 

@@ -84,16 +84,16 @@ def test_workers_share_a_cache_from_a_zip_with_no_home(tmp_path):
 def test_the_kernels_that_are_compiled_ahead_are_those_that_a_job_calls(tmp_path):
     script = """
 import json, carspark
-from carspark import warm_up
+from carspark import late_kernels
 from carspark.design.shuffle import _draw
 from carspark.patterns.closure import _close
-from carspark.permutations.sweep import sweep
 from carspark.rules.moments import _moments
+from carspark.statistic.buffers import _fill
 
 def signatures():
-    return [len(kernel.signatures) for kernel in (_draw, sweep, _close, _moments)]
+    return [len(kernel.signatures) for kernel in (_fill, _draw, _close, _moments)]
 
-warm_up.call_late_kernels()
+late_kernels.call_late_kernels()
 ahead = signatures()
 assert carspark.mine(carspark.generate(attributes=5).table, label="class").key_rules
 print(json.dumps([ahead, signatures()]))
