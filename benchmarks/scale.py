@@ -72,11 +72,13 @@ def in_own_process(work: Callable[[], dict]) -> dict:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         running = pool.submit(_with_own_peak, work)
         while wait([running], timeout=0.25).not_done:
-            with suppress(psutil.Error):
-                sizes = {p: p.memory_info().rss for p in psutil.Process().children(recursive=True)}
-                tasks = [size for p, size in sizes.items() if "pyspark.daemon" in p.cmdline()]
-                peaks["in all"] = max(peaks["in all"], sum(sizes.values()))
-                peaks["task"] = max([peaks["task"], *tasks])
+            sizes = []
+            for child in psutil.Process().children(recursive=True):
+                with suppress(psutil.Error):  # it has ended
+                    sizes.append(child.memory_info().rss)
+                    if "pyspark.daemon" in child.cmdline():
+                        peaks["task"] = max(peaks["task"], sizes[-1])
+            peaks["in all"] = max(peaks["in all"], sum(sizes))
     return running.result() | {name: peak / 1e9 for name, peak in peaks.items()}
 
 
