@@ -144,3 +144,8 @@ def session(request):
 def place(request):
     """None for this process, then each kind of session."""
     return None if request.param == "local" else request.getfixturevalue(request.param)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes can hold the time, as gzip's do, and all workers must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
