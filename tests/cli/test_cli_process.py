@@ -99,10 +99,13 @@ def test_a_closed_pipe_is_quiet(mined, churn, name):
     assert "pipe" not in done.stderr.lower()
 
 
-def test_ctrl_c_ends_hours_of_permutations_and_leaves_nothing(churn, tmp_path):
+def test_ctrl_c_ends_hours_of_permutations_and_leaves_nothing(churn, tmp_path, request):
     command = [sys.executable, "-m", "carspark", "mine", churn, "--label=churn", "--output=out"]
     command += ["--min-support=5", "--permutations=50000000"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    # A shell's background jobs ignore Ctrl-C, and their children would inherit that.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     with subprocess.Popen(command, cwd=tmp_path, text=True, **pipes) as job:
         try:
             assert any(line.startswith("Testing rules took") for line in job.stderr)
