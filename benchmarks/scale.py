@@ -61,7 +61,7 @@ def scale(given: Namespace) -> None:
 
 
 def billion(given: Namespace) -> None:
-    """Needs about 70 GB of disk."""
+    """Needs about 40 GB of disk."""
     run = _large_run(given, "Spark", 10**9)
     _show_runs([run])
 
