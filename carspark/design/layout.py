@@ -39,10 +39,6 @@ class Layout(NamedTuple):
         """Each row's value, from each run's."""
         return np.repeat(values, np.diff(self.ends, prepend=0))
 
-    def row_strata(self) -> Array:
-        """uint32[rows]."""
-        return self.of_rows((self.cells // self.n_classes).astype(np.uint32))
-
     def by_stratum(self) -> tuple[Array, Array, Array]:
         """The strata that are here, where each starts and the last ends, and their totals.
 

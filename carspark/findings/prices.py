@@ -9,7 +9,7 @@ import numpy as np
 from carspark.findings.guarantee import LANGUAGE_SHARE, Guarantee
 from carspark.findings.language import Language, Rule
 
-#: Each condition must bring this share of all that is explained, so more rows give no longer list.
+#: A condition must bring this share of all that is explained, so the list does not grow with rows.
 SHARE = 0.02
 #: A new finding is plainer than a longer one, so its first condition pays only this part of that.
 FIRST_CONDITION = 0.35

@@ -87,10 +87,11 @@ def rows_holding(tidlists: Tidlists, items: Array) -> Array:
     """The numbers of the rows that hold all of `items`, of which there is at least one."""
     shared = np.full(tidlists.n_words, ~np.uint64(0))
     for item in items:
-        own, words = slice(*tidlists.starts[item : item + 2]), np.zeros_like(shared)
-        words[tidlists.places[own] if item < tidlists.n_sparse else slice(None)] = tidlists.words[
-            own
-        ]
+        own = slice(tidlists.starts[item], tidlists.starts[item + 1])
+        words = tidlists.words[own]
+        if item < tidlists.n_sparse:
+            words = np.zeros_like(shared)
+            words[tidlists.places[own]] = tidlists.words[own]
         shared &= words
     return np.flatnonzero(np.unpackbits(shared.astype("<u8").view(np.uint8), bitorder="little"))
 
