@@ -41,6 +41,7 @@ def findings_table(
         "sql": [" AND ".join(writers[c.column].predicate(c) for c in own) for own in conditions],
         "rule_id": rule_ids(sums + hashes_of(consequents)),
         "significant": [True] * len(rules),
+        "topic": range(1, len(rules) + 1),
     }
     blank = [None] * len(rules)
     return pa.table({name: columns.get(name, blank) for name in FINDINGS.names}, schema=FINDINGS)

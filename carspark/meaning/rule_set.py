@@ -61,8 +61,20 @@ class RuleSet:
     #: its `rule_id` and `column`, the rising `cuts` of some bins, and in each bin the `rows` that
     #: meet the finding's other conditions and the `hits` of its class. `detectable` is the least
     #: effect that would likely have been found: a `consequent`, its `base_rate`, and the `rate`
-    #: (None if no rate would do) in a `share` of the rows.
+    #: (None if no rate would do) in a `share` of the rows. `guarantee` is "conditions" if each
+    #: condition of each finding was tested, and absent if findings were tested only as wholes.
+    #: `topics` has an entry for each topic of two or more findings: its number `topic`, its
+    #: `column`, a `consequent`, and `steps`, each with a `condition`, its `rows`, the `hits` of
+    #: that class among them, and their `base_rate`. Formats 1 and 2 have neither key.
     search: dict[str, Any] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a topic to each finding of a result that was pickled before format 3."""
+        findings = state.get("findings", FINDINGS.empty_table())
+        if "topic" not in findings.column_names:
+            topics = pa.array(range(1, len(findings) + 1), pa.int32())
+            findings = findings.append_column("topic", topics)
+        vars(self).update(state, findings=findings)
 
     @property
     def key_rules(self) -> pa.Table:

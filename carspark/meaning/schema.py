@@ -47,8 +47,14 @@ RULES = pa.schema(
     ]
 )
 
-#: A finding has one form, so its `shortest` is its `antecedent`.
-FINDINGS = pa.schema([field for field in RULES if field.name not in ("key_rank", "explained_by")])
+#: A finding has one form, so its `shortest` is its `antecedent`. Its `topic` is the number, from 1,
+#: of the sentence that tells it; the steps of one trend share theirs.
+FINDINGS = pa.schema(
+    [
+        *(field for field in RULES if field.name not in ("key_rank", "explained_by")),
+        ("topic", pa.int32()),
+    ]
+)
 
 #: The column that `apply` adds to a table.
 TAGS = "rule_ids"

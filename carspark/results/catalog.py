@@ -106,7 +106,9 @@ def _check(table: _Table, mode: Mode, content: Held, columns: list[str]) -> None
             f"The table {table} is not a table of {content} that carspark made, so it will not be "
             "replaced. Drop it, or choose another name."
         )
-    if mode == "append" and (differing := sorted(set(table.columns()) ^ set(columns))):
+    # A table of findings from before format 3 has no `topic`, and is appended to without it.
+    optional = {"topic"} if content == "findings" else set()
+    if mode == "append" and (differing := sorted((set(table.columns()) ^ set(columns)) - optional)):
         raise InputError(
             f"Cannot append to the table {table}: its columns are not those of the {content} "
             f"({differing[0]!r} is in only one of the two). Choose another name."

@@ -15,8 +15,8 @@ from carspark.results.export import finite
 
 #: Format 2 adds the findings, and what its rules would be misread or wrongly tested without:
 #: `notations`, `design`, and keys of `columns`. Format 1 opens with the defaults of those: see
-#: `RuleSet` and meaning/recorded.py.
-FORMAT_VERSION = 2
+#: `RuleSet` and meaning/recorded.py. Format 3 adds each finding's `topic`, and keys of `search`.
+FORMAT_VERSION = 3
 RUN = "run.json"
 RULES = "rules.parquet"
 REPORT = "report.html"
@@ -73,8 +73,9 @@ def plain_fields(result: RuleSet) -> dict[str, Any]:
 def result_fields(manifest: Mapping[str, Any]) -> dict[str, Any]:
     """The reverse of `plain_fields`. Keys that a later release added are left out."""
     findings = [
-        finding | {name: float(finding[name]) for name in _FIGURES if finding[name] is not None}
-        for finding in manifest.get("findings", ())
+        {"topic": number, **finding}  # before format 3, each finding was a topic of its own
+        | {name: float(finding[name]) for name in _FIGURES if finding[name] is not None}
+        for number, finding in enumerate(manifest.get("findings", ()), 1)
     ]
     found = {name: manifest[name] for name in _FIELDS if name in manifest}
     return found | {"findings": pa.Table.from_pylist(findings, FINDINGS)}

@@ -73,6 +73,7 @@ def with_findings(result, findings, intercepts, coefficients):
         result.rules.slice(0, 1).to_pylist()[0]
         | dict.fromkeys(("antecedent", "shortest"), [item.name for item in items])  # noqa: RUF024
         | {"conditions": [item.condition._asdict() for item in items], "rule_id": f"f{place}"}
+        | {"topic": place + 1}
         for place, items in enumerate(findings)
     ]
     return replace(

@@ -54,7 +54,8 @@ def test_format_1_tags_the_rows_that_it_counted(place):
 def test_format_2_opens_whole(tmp_path):
     result, run = carspark.load(RELEASED / "2"), json.loads((RELEASED / "2/run.json").read_text())
     assert run.pop("format_version") == 2
-    assert result.findings.to_pylist() == run.pop("findings")
+    assert result.findings.drop_columns("topic").to_pylist() == run.pop("findings")
+    assert result.findings["topic"].to_pylist() == [1, 2, 3, 4]
     del run["sha256"]
     assert {name: getattr(result, name) for name in run} == run
     assert result.design == {"strata": ["device"], "n_strata": 3}

@@ -34,7 +34,7 @@ def test_a_result_comes_back_as_it_was_saved(tmp_path, n_rules):
 def test_run_json_is_strict_json(tmp_path):
     save(stored_result("run", source="caf\udce9.csv", stage_seconds={"x": float("inf")}), tmp_path)
     run = json.loads((tmp_path / "run.json").read_text("utf-8"), parse_constant=pytest.fail)
-    assert run["format_version"] == 2
+    assert run["format_version"] == 3
     assert (run["source"], run["stage_seconds"]) == ("caf\udce9.csv", {"x": None})
 
 
@@ -46,9 +46,9 @@ def test_unknown_keys_are_ignored(tmp_path):
 
 def test_a_newer_format_is_neither_read_nor_replaced(tmp_path):
     save(FIRST, tmp_path)
-    edit_run(tmp_path, format_version=3)
+    edit_run(tmp_path, format_version=4)
     for attempt in (lambda: load(tmp_path), lambda: save(SECOND, tmp_path, overwrite=True)):
-        with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
+        with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
             attempt()
 
 
