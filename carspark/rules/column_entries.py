@@ -17,6 +17,7 @@ from carspark.rows.dataset import Dataset
 from carspark.tables.source import Source
 
 _KEPT_WORDS = 50
+_FEWEST_ROWS = 5  # of a step of a short order, for it to be stored though it is no item
 
 
 def columns_of(job: MiningJob, dataset: Dataset) -> list[dict[str, Any]]:
@@ -73,6 +74,8 @@ def _entry(coding: Coding, column: CountedColumn, items: int) -> dict[str, Any]:
     }
     if scale not in cells.SCALES:
         entry["values"] = _commonest(coding, column)
+    if scale == "text" and coding.field.order:
+        entry["order"] = _order(coding, column)
     if pa.types.is_timestamp(type := cells.plain(coding.field.type)):
         entry["zoned"] = type.tz is not None
     return entry
@@ -87,6 +90,14 @@ def _commonest(coding: Coding, column: CountedColumn) -> list[str]:
         counts = dict(zip(column.values.to_pylist(), column.counts.tolist(), strict=True))
         words = sorted(words, key=lambda word: -counts[word])
     return words[:_KEPT_WORDS]
+
+
+def _order(coding: Coding, column: CountedColumn) -> list[str]:
+    """List an ordered column's values in order, without the rare ones, which may be names."""
+    order, kept = coding.field.order, set(coding.words)
+    if len(order) <= _KEPT_WORDS:
+        kept.update(column.values.filter(column.counts >= _FEWEST_ROWS).to_pylist())
+    return [word for word in order if word in kept]
 
 
 def _alike(coding: Coding, column: CountedColumn) -> str | None:

@@ -49,7 +49,8 @@ def with_labels(stored: Stored, data: object, labels: Mapping[str, Any]) -> Stor
         if pa.types.is_dictionary(column.type) and (count := count_codes(column)):
             codes[name] = count
     notations = {name: found for name, found in stored.notations.items() if name not in labels}
-    return replace(held(table, warnings), notations=notations, codes=codes)
+    orders = {name: order for name, order in stored.orders.items() if name not in labels}
+    return replace(held(table, warnings), notations=notations, codes=codes, orders=orders)
 
 
 def _to_arrow(values: Any) -> Any:

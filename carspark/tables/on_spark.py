@@ -23,6 +23,7 @@ from carspark.tables.frames.spark_readers import (
 from carspark.tables.in_process import READ_HERE
 from carspark.tables.locations import without_credentials
 from carspark.tables.options import ReadOptions
+from carspark.tables.orders import with_orders
 from carspark.tables.source import SparkSource
 from carspark.tables.stored import local_source
 from carspark.tables.text.on_spark import open_listed_text, open_unlisted_text
@@ -61,11 +62,12 @@ def open_listed(
     indexes, warnings = pandas_indexes(frame.columns)
     frame = frame.drop(*indexes) if indexes else frame
     source = filtered(name, frame, options.where, [*listing.warnings, *warnings])
-    if kind == "parquet" and is_optional and options.where is None:
+    if kind == "parquet" and is_optional:
         with suppress(InputError):  # Spark reads some files that pyarrow does not
-            table = partitioned(listing.files, None, typed=True)
+            table = partitioned(listing.files, options.where, typed=True)
             stored = open_parquet(table, name, for_tasks=True)
-            return replace(source, files=local_source(name, stored, None))
+            files = local_source(name, stored, None) if options.where is None else None
+            return replace(source, fields=with_orders(source.fields, stored.orders), files=files)
     return source
 
 

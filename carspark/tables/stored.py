@@ -12,6 +12,7 @@ from carspark.errors import InputError
 from carspark.meaning.notations import Notations, respelt
 from carspark.tables.fields import leaves, values
 from carspark.tables.locations import scrubbed
+from carspark.tables.orders import Orders, with_orders
 from carspark.tables.source import Field, LocalSource, Part
 
 BATCH_ROWS = 1 << 18
@@ -34,6 +35,7 @@ class Stored:
     warnings: Sequence[str] = ()
     notations: Notations = dataclasses.field(default_factory=dict)  # pieces do not apply them
     codes: Mapping[str, int] = dataclasses.field(default_factory=dict)  # as in LocalSource
+    orders: Orders = dataclasses.field(default_factory=dict)
 
 
 def held(table: pa.Table, warnings: Sequence[str] = ()) -> Stored:
@@ -73,7 +75,7 @@ def reading(name: str) -> Iterator[None]:
 
 def local_source(name: str, stored: Stored, where: str | None) -> LocalSource:
     """The rows of `stored` that pass `where`."""
-    fields = leaves(stored.schema, name)
+    fields = with_orders(leaves(stored.schema, name), stored.orders)
     condition = None
     if where is not None:
         from carspark.tables.where.condition import Condition

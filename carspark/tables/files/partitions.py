@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from carspark.errors import InputError
 from carspark.tables.files.file import File
+from carspark.tables.orders import shared_orders
 from carspark.tables.stored import Piece, Stored, conform
 
 
@@ -41,7 +42,8 @@ class Partitioned:
         warnings = [warning for stored in opened for warning in stored.warnings]
         notations = {key: found for stored in opened for key, found in stored.notations.items()}
         codes = {key: count for stored in opened for key, count in stored.codes.items()}
-        return Stored(schema, pieces, warnings, notations, codes)
+        orders = shared_orders([stored.orders for stored in opened if stored.pieces])
+        return Stored(schema, pieces, warnings, notations, codes, orders)
 
 
 def partitioned(files: Sequence[File], where: str | None, *, typed: bool) -> Partitioned:

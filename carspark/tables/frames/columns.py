@@ -29,7 +29,8 @@ def from_series(series: Any) -> Any:
             categories = categories.combine_chunks()
         if pa.types.is_nested(categories.type):
             return categories.take(pa.array(codes, mask=codes < 0))
-        return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), categories)
+        indices = pa.array(codes, mask=codes < 0)
+        return pa.DictionaryArray.from_arrays(indices, categories, ordered=bool(series.cat.ordered))
     if kind.startswith("Sparse"):
         return from_series(series.sparse.to_dense())
     if not kind.startswith(("interval", "period")):

@@ -12,6 +12,7 @@ from carspark.errors import InputError
 from carspark.tables.fields import leaves
 from carspark.tables.frames.columns import column_name, count_codes, from_numpy, from_series
 from carspark.tables.frames.sparse import from_matrix, gather_sparse
+from carspark.tables.orders import orders_in
 from carspark.tables.stored import Stored, held
 
 
@@ -42,7 +43,7 @@ def open_in_memory(data: Any, needed: Collection[str]) -> tuple[str, Stored]:
 
 def _checked(name: str, table: pa.Table, warnings: list[str]) -> Stored:
     leaves(table.schema, name)  # refuses repeated names
-    return held(plain_table(table), warnings)
+    return replace(held(plain_table(table), warnings), orders=orders_in(table))
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -32,7 +32,7 @@ def without_pandas_indexes(stored: Stored) -> Stored:
     """A table without the columns in which pandas stored an unnamed index."""
     indexes, warnings = pandas_indexes(stored.schema.names)
     schema = pa.schema([field for field in stored.schema if field.name not in indexes])
-    return Stored(schema, stored.pieces, [*stored.warnings, *warnings])
+    return Stored(schema, stored.pieces, [*stored.warnings, *warnings], orders=stored.orders)
 
 
 def batch_rows(columns: Sequence[str]) -> int:

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from carspark.tables.buffers import reader_of
 from carspark.tables.files.file import File
+from carspark.tables.orders import is_ordered, orders_in
 from carspark.tables.stored import BATCH_ROWS, Stored, held, reading
 from carspark.tables.typed.columnar import declared
 
@@ -17,11 +18,17 @@ def open_feather(file: File) -> Stored:
         start = stream.read(6)
         if start != b"ARROW1" or not stream.seekable():
             table = _read_whole(reader_of(start + stream.read()), start)
-            return Stored(declared(table.schema, file.name), held(table).pieces)
+            return Stored(
+                declared(table.schema, file.name), held(table).pieces, orders=orders_in(table)
+            )
         reader = pa.ipc.open_file(stream)
         schema = declared(reader.schema, file.name)
         pieces = [partial(_read, file, schema, n) for n in range(reader.num_record_batches)]
-    return Stored(schema, pieces)
+    ordered = [field.name for field in reader.schema if is_ordered(field.type)]
+    # A file has one dictionary for each column, so any batch shows the order.
+    first = next(pieces[0](ordered), None) if ordered and pieces else None
+    orders = {} if first is None else orders_in(pa.Table.from_batches([first]))
+    return Stored(schema, pieces, orders=orders)
 
 
 def _read_whole(stream: pa.NativeFile, start: bytes) -> pa.Table:

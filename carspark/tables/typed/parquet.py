@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from carspark.tables.files.file import File
 from carspark.tables.files.partitions import Partitioned
+from carspark.tables.orders import Orders, is_ordered, orders_in
 from carspark.tables.stored import BATCH_ROWS, Piece, Stored, reading
 from carspark.tables.typed.columnar import (
     FOOTER_THREADS,
@@ -20,10 +21,11 @@ from carspark.tables.typed.columnar import (
 
 _TASK_ROWS = 1 << 20
 _FEWEST_TASKS = 16  # of a table that has a batch of rows for each
+_KEEP_ORDER = ("parquet-cpp", "Polars")  # writers that store a dictionary whole, as it is
 
 
 def open_parquet(table: Partitioned, name: str, *, for_tasks: bool = False) -> Stored:
-    """Parquet files as one table. Only their footers are read now.
+    """Parquet files as one table. Only their footers and their orders are read now.
 
     Pieces `for_tasks` are of about even size, and read their footers again, so as to pickle small.
     """
@@ -35,7 +37,7 @@ def open_parquet(table: Partitioned, name: str, *, for_tasks: bool = False) -> S
         sizes = [rows for _, piece_rows in opened for rows in piece_rows]
         wanted = min(max(sum(sizes) // _FEWEST_TASKS, BATCH_ROWS), _TASK_ROWS)
         pieces = [partial(_in_turn, pieces[run]) for run in _runs(sizes, wanted)]
-    return without_pandas_indexes(Stored(joined.schema, pieces))
+    return without_pandas_indexes(Stored(joined.schema, pieces, orders=joined.orders))
 
 
 def _runs(sizes: Sequence[int], wanted: int) -> Iterator[slice]:
@@ -67,6 +69,7 @@ def _open_file(file: File, *, keep_footer: bool) -> tuple[Stored, list[int]]:
     with reading(file.name), file.open_unchanged() as stream:
         reader = _reader(stream)
         footer, schema = reader.metadata, declared(reader.schema_arrow, file.name)
+        orders = _orders(reader)
     leaves = [footer.schema.column(index) for index in range(footer.num_columns)]
     is_int96 = (leaf.physical_type == "INT96" for leaf in leaves)
     if any(leaf.physical_type == "INT96" for leaf in leaves):
@@ -81,7 +84,23 @@ def _open_file(file: File, *, keep_footer: bool) -> tuple[Stored, list[int]]:
         _RowGroups(file, range(len(sizes))[run], positions, footer if keep_footer else None)
         for run in runs
     ]
-    return Stored(schema, pieces), [sum(sizes[run]) for run in runs]
+    return Stored(schema, pieces, orders=orders), [sum(sizes[run]) for run in runs]
+
+
+def _orders(reader: Any) -> Orders:
+    """Read the order of each ordered column from its first dictionary page.
+
+    A file that is written otherwise may still call a column ordered, though it has lost the order.
+    """
+    footer = reader.metadata
+    ordered = {field.name for field in reader.schema_arrow if is_ordered(field.type)}
+    if not (ordered and footer.num_rows and (footer.created_by or "").startswith(_KEEP_ORDER)):
+        return {}
+    group = next(g for g in range(footer.num_row_groups) if footer.row_group(g).num_rows)
+    chunks = map(footer.row_group(group).column, range(footer.num_columns))
+    names = [c.path_in_schema for c in chunks if c.has_dictionary_page]
+    first = next(reader.iter_batches(1, [group], [*ordered & {*names}], use_threads=False), None)
+    return {} if first is None else orders_in(pa.Table.from_batches([first]))
 
 
 def _with_instants(field: pa.Field, is_int96: Iterator[bool]) -> pa.Field:
