@@ -66,6 +66,14 @@ class Matcher:
         numbers = self.numbers.tolist()
         return [numbers[start:stop] for start, stop in pairwise(self.starts.tolist())]
 
+    def extended(self, rules: Sequence[Sequence[int]]) -> "Matcher":
+        """Add rules after these, each given as the numbers of its conditions."""
+        stops = self.starts[-1] + np.cumsum([len(rule) for rule in rules], dtype=np.int64)
+        numbers = np.array([number for rule in rules for number in rule], np.int32)
+        return Matcher(
+            self.columns, np.append(self.starts, stops), np.append(self.numbers, numbers)
+        )
+
     def matches(self, arrays: Sequence[pa.Array], n_rows: int) -> Iterator[tuple[range, Array]]:
         """Runs of the rows, in order, and which of them each rule matches: uint64[rules, words].
 

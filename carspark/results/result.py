@@ -64,7 +64,8 @@ class Result(RuleSet):
         `probability` of that class.
 
         They come from the findings' logistic model, or with no findings from the base rates. The
-        kind of table that comes back, and the options, are as in `apply`.
+        kind of table that comes back, and the options, are as in `apply`. It warns if the result
+        was mined with `strata`, or on one row of each `group`, where the rates can mislead.
         """
         from carspark.results.adding import extended
         from carspark.results.prediction import Predictions
@@ -76,7 +77,9 @@ class Result(RuleSet):
         self, data: Any, *, label: Any = None, spark: SparkSession | None = None, **options: Any
     ) -> pa.Table:
         """Test the rules on new rows. Each gets a `status`: "holds", "reversed", "not confirmed"
-        or "too few rows". The test has the strata, group and weights that were mined.
+        or "too few rows". The test has the strata, group and weights that were mined. A finding
+        holds only if each of its conditions does too, within the rows that meet its others;
+        `failed_condition` names one that does not.
 
         The options are `rules` and `form` (as in `apply`), `correction` ("holm", "bonferroni",
         "bh", "by" or "none"), `alpha`, and those of `mine` that say how to open a table. `label`

@@ -76,6 +76,10 @@ def _draw(console: Console, verdicts: pa.Table, result: RuleSet, options: Valida
     rows = [_cells(rule, lifts[rule["rule_id"]]) for rule in rules[:_MOST_RULES]]
     draw_table(console, _HEADINGS, rows, left=2)
     console.print()
+    if failures := [rule for rule in rules[:_MOST_RULES] if _has_failed_part(rule)]:
+        for rule in failures:
+            draw_paragraph(console, _failure(rule))
+        console.print()
     if (left_out := len(rules) - _MOST_RULES) > 0:
         draw_paragraph(console, f"And {left_out:,} more; --print csv lists them all.")
     design = result.design
@@ -96,6 +100,16 @@ def _tally(statuses: Sequence[str]) -> str:
     others = ", ".join(f"{status}: {count:,}" for status, count in counts.items())
     verb = "holds" if held == 1 else "hold"
     return f"{held:,} of {counted(len(statuses), 'rule')} {verb}{others and f' ({others})'}."
+
+
+def _has_failed_part(rule: dict[str, Any]) -> bool:
+    return rule["failed_condition"] is not None and len(rule["shortest"]) > 1
+
+
+def _failure(rule: dict[str, Any]) -> str:
+    failed = rule["failed_condition"]
+    others = " & ".join(item for item in rule["shortest"] if item != failed)
+    return f"Among the rows with {others}, the condition {failed} did not hold."
 
 
 def _cells(rule: dict[str, Any], mined_lift: float) -> list[str]:
