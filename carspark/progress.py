@@ -11,6 +11,7 @@ from numba.core import event
 
 log = logging.getLogger("carspark")
 
+_LONG_SECONDS = 2  # the time of a shorter stage is logged only for debugging
 _DOING = {
     "profile": "Counting values",
     "encode": "Encoding rows",
@@ -49,7 +50,8 @@ class Stages:
             if is_shown:
                 ticker.join()
         self.seconds[stage] = self.seconds.get(stage, 0) + meter.elapsed
-        log.info("%s took %.2f s", _DOING[stage], meter.elapsed)
+        level = logging.INFO if meter.elapsed >= _LONG_SECONDS else logging.DEBUG
+        log.log(level, "%s took %.2f s", _DOING[stage], meter.elapsed)
 
 
 def _in_notebook() -> bool:

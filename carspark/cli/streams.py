@@ -52,7 +52,7 @@ def tell(message: str) -> None:
 
 @contextmanager
 def logging_to_stderr() -> Iterator[None]:
-    """Show warnings, and also finished stages where there is no terminal for a live line."""
+    """Show warnings, and the times of long stages where there is no terminal for a live line."""
     logger, handler = logging.getLogger("carspark"), _Handler()
     level, propagate = logger.level, logger.propagate
     logger.addHandler(handler)

@@ -100,7 +100,12 @@ def test_a_closed_pipe_is_quiet(mined, churn, name):
 
 
 def test_ctrl_c_ends_hours_of_permutations_and_leaves_nothing(churn, tmp_path, request):
-    command = [sys.executable, "-m", "carspark", "mine", churn, "--label=churn", "--output=out"]
+    telling_every_stage = (
+        "import runpy, carspark.progress; carspark.progress._LONG_SECONDS = 0\n"
+        "runpy.run_module('carspark', run_name='__main__')"
+    )
+    command = [sys.executable, "-c", telling_every_stage]
+    command += ["mine", churn, "--label=churn", "--output=out"]
     command += ["--min-support=5", "--permutations=50000000"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     # A shell's background jobs ignore Ctrl-C, and their children would inherit that.

@@ -1,5 +1,6 @@
 """The live line that a stage shows in a terminal."""
 
+import logging
 import sys
 import threading
 from types import SimpleNamespace
@@ -39,3 +40,13 @@ def test_a_notebook_is_watched_but_a_job_that_loaded_ipython_is_not(capsys, monk
     with Stages()("mine"):
         tickers = set(threading.enumerate()) - before
     assert len(tickers) == (shell is not None)
+
+
+@pytest.mark.parametrize(("seconds", "told"), [(0.9, []), (5, ["Mining patterns took 5.00 s"])])
+def test_only_a_long_stage_tells_its_time(caplog, monkeypatch, seconds, told):
+    monkeypatch.setattr("carspark.progress._Meter.elapsed", seconds)
+    stages = Stages()
+    with caplog.at_level(logging.INFO, "carspark"), stages("mine"):
+        pass
+    assert caplog.messages == told
+    assert stages.seconds == {"mine": seconds}
