@@ -11,8 +11,13 @@ def design_sentence(result: RuleSet) -> str:
         counts = f"{design['table_rows']:,} rows fall into {design['n_groups']:,} groups"
         rows = f"The {counts} by {group}"
         weighted = f", in proportion to {design['weights']}" if "weights" in design else ""
+        unused = design["table_rows"] - design["n_groups"]
         use = f"one row was drawn from each{weighted}"
-        units = f"{rows}, and {use if design['grouping'] == 'drawn' else 'each became one basket'}"
+        if design["grouping"] != "drawn":
+            use = "each became one basket"
+        elif unused:
+            use += f", so {unused:,} {'row' if unused == 1 else 'rows'} went unused"
+        units = f"{rows}, and {use}"
     elif weights := design.get("weights"):
         units = (
             f"The {design['table_rows']:,} rows count as {weights} says, which makes "

@@ -1,94 +1,75 @@
-"""What every view opens with: the findings as sentences, or that there are none."""
+"""These sentences say what the findings promise, or what it means that there are none."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
-
-from carspark.meaning.conditions import Condition
 from carspark.meaning.rule_set import RuleSet
-from carspark.report.formats import counted, interval, level, p_text, percent
-from carspark.report.phrases import Span, class_phrase, conditions_phrase, text_of
+from carspark.report.formats import counted, level, percent
+from carspark.report.phrases import class_phrase, text_of
 from carspark.report.shown import count_kept
-from carspark.report.wording import same_strata, tested_unit, unit
-
-_LEAST_P = 1e-300  # an adjusted p-value is a float, which gives out near here
-
-
-@dataclass(frozen=True)
-class ShownFinding:
-    """One row of `Result.findings`. Its sentence is `who`, then `what`."""
-
-    rank: int
-    who: list[Span]
-    what: list[Span]
-    conditions: list[Condition]
-    row: dict[str, Any]
-
-    @property
-    def interval(self) -> str:
-        """The 95% interval of the rate."""
-        return interval(self.row["confidence_low"], self.row["confidence_high"])
-
-    @property
-    def adjusted_p(self) -> str:
-        """The p-value, adjusted for the whole search."""
-        p = self.row["p_adjusted"]
-        return f"< {_LEAST_P:g}" if p < _LEAST_P else p_text(math.log10(p))
-
-
-def shown_findings(result: RuleSet) -> list[ShownFinding]:
-    """Every finding, the most telling first."""
-    shown = []
-    for rank, row in enumerate(result.findings.to_pylist(), 1):
-        conditions = [Condition(**condition) for condition in row["conditions"]]
-        who = [Span("Where "), *conditions_phrase(result, conditions), Span(",")]
-        shown.append(ShownFinding(rank, who, _what(result, row), conditions, row))
-    return shown
+from carspark.report.wording import not_cause, same_strata, unit
 
 
 def guarantee(result: RuleSet) -> str:
-    """What the findings promise, which is the same under every correction."""
+    """State what the findings promise, which is the same under every correction."""
     alpha = level(result.options["alpha"])
-    return f"The chance that even one finding is false is at most {alpha}."
+    if not _tests_conditions(result):
+        return f"The chance that even one finding is false is at most {alpha}."
+    return f"Every condition above matters: the risk that even one does not is at most {alpha}."
+
+
+def limits(result: RuleSet) -> str:
+    """State what the guarantee leaves out."""
+    if _tests_conditions(result):
+        untested = "The exact cuts and lists of values are estimates."
+    else:
+        untested = (
+            "This result is from an earlier release, which tested each finding only as a whole, "
+            "so some of the conditions may not matter."
+        )
+    return f"{untested} {not_cause('finding')}"
 
 
 def nothing_found(result: RuleSet) -> str:
-    """Says that there is no finding, and how sure one would have had to be."""
-    alpha = level(result.options["alpha"])
-    said = f"Nothing was found, with the chance of a false finding held to {alpha}."
-    if count_kept(result):
-        said += " Some mined rules, below, pass their own correction: take them as leads."
-    return said
+    """Say that there is no finding, and whether any mined rule is significant all the same."""
+    held = f"with the chance of a false finding held to {level(result.options['alpha'])}"
+    if not (passed := result.n_significant):
+        return f"Nothing was found, {held}."
+    rules = f"{counted(passed, 'mined rule')} {'is' if passed == 1 else 'are'} significant"
+    how = " without correction" if result.options["correction"] == "none" else ""
+    return f"There is no finding, {held}, but {rules}{how}."
 
 
-def detectable(result: RuleSet) -> str:
-    """How large an effect the table could have shown."""
-    if not (least := result.search.get("detectable")):
+def weaker_evidence(result: RuleSet) -> str:
+    """Say how to take the key rules that stand in for findings, if any do."""
+    if result.findings.num_rows or not count_kept(result):
         return ""
-    if least["share"] >= 1:  # the support leaves no rows to compare with
-        return "This table is too small to have shown any pattern at this min_support."
-    outcome = text_of(class_phrase(result, least["consequent"]))
-    part = f"a pattern that covers {least['share']:.0%} of the {unit(result)}s"
-    base = f"{percent(least['base_rate'])} overall"
-    if least["rate"] is None:
-        return (
-            f"This table is too small to say much: it could have missed {part} even if {outcome} "
-            f"in all of them, against {base}."
-        )
-    also = ", or one that runs closely with the strata," if same_strata(result) else ""
     return (
-        f"This table would likely have shown {part} if {outcome} in {percent(least['rate'])} of "
-        f"them, against {base}. A weaker or rarer one{also} may have been missed."
+        "The key rules below are weaker evidence, so take them as leads: each was tested only as "
+        "a whole, and some of its conditions may not matter."
     )
 
 
-def _what(result: RuleSet, row: dict[str, Any]) -> list[Span]:
-    """Such as "churn is yes in 62.5% of 526 rows, against 24.3% overall."."""
-    matched = counted(row["antecedent_count"], tested_unit(result))
-    where = f"expected for {strata}" if (strata := same_strata(result)) else "overall"
-    return [
-        *class_phrase(result, row["consequent"]),
-        Span(" in only " if row["lift"] < 1 and row["count"] else " in "),
-        Span(percent(row["confidence"]), "rate"),
-        Span(f" of {matched}, against {percent(row['base_rate'])} {where}."),
-    ]
+def detectable(result: RuleSet) -> str:
+    """Say how large an effect of one value or threshold the table could have shown."""
+    if not (least := result.search.get("detectable")):
+        return ""
+    small = "has too few groups" if unit(result) == "group" else "is too small"
+    if least["share"] >= 1:  # the support leaves no rows to compare with
+        return f"This table {small} to have shown any pattern at this min_support."
+    outcome = text_of(class_phrase(result, least["consequent"]))
+    among = "each stratum" if same_strata(result) else f"the {unit(result)}s"
+    part = f"one value or threshold of a column that covers {least['share']:.0%} of {among}"
+    base = f"{percent(least['base_rate'])} overall"
+    if least["rate"] is None:
+        return (
+            f"This table {small} to say much: it could have missed {part}, even if {outcome} "
+            f"in all of those {unit(result)}s, against {base}."
+        )
+    uneven = ", or one that runs closely with the strata," if same_strata(result) else ""
+    return (
+        f"This table would likely have shown {part}, if {outcome} in {percent(least['rate'])} of "
+        f"those {unit(result)}s, against {base}. A rarer pattern{uneven} needs a stronger effect, "
+        "and so does a range or a combination of conditions."
+    )
+
+
+def _tests_conditions(result: RuleSet) -> bool:
+    return result.search.get("guarantee") == "conditions"

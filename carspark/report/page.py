@@ -10,11 +10,11 @@ from markupsafe import Markup
 from carspark.errors import InputError
 from carspark.meaning.rule_set import RuleSet
 from carspark.report import charts, listing
-from carspark.report.answer import shown_findings
 from carspark.report.axes import share_axis
 from carspark.report.rendering import read_template, render
 from carspark.report.shown import leading_rules
 from carspark.report.slopes import slopes
+from carspark.report.topics import shown_topics
 
 _MOST_KEY_RULES = 60
 _MOST_PINS = 12
@@ -26,15 +26,17 @@ def render_report(result: RuleSet) -> str:
     leading = leading_rules(result, _MOST_KEY_RULES)
     listed = listing.listed_rules(result, leading)
     highest = max((max(rule.confidence_high, rule.base_rate) for rule in leading), default=1)
-    findings, colours = shown_findings(result), charts.class_colours(result)
-    rates = [finding.row[name] for finding in findings for name in ("confidence_high", "base_rate")]
+    topics, colours = shown_topics(result), charts.class_colours(result)
+    rows = [finding.row for topic in topics for finding in topic.findings]
+    rates = [max(row["confidence_high"], row["base_rate"]) for row in rows]
+    rates += [max(step.high, step.base_rate) for topic in topics for step in topic.steps]
     script = read_template("page.js")
     return render(
         "page.html",
         result=result,
-        findings=findings,
+        topics=topics,
         bars=share_axis("Rate", max(rates, default=1)),
-        slopes=slopes(result, findings, colours),
+        slopes=slopes(result, topics, colours),
         leading=leading,
         listed=listed,
         strongest=listing.STRONGEST,

@@ -1,6 +1,5 @@
 """Conditions and classes in plain words, such as "bmi is above 30"."""
 
-import json
 import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -46,6 +45,11 @@ def scale_of(result: RuleSet, column: str) -> str:
     return read_as if read_as in _ENDS else "number"
 
 
+def order_of(result: RuleSet, column: str) -> list[str]:
+    """Return the values of an ordered categorical column in their order. Others have none."""
+    return next((entry.get("order", []) for entry in result.columns if entry["name"] == column), [])
+
+
 def conditions_phrase(result: RuleSet, conditions: Sequence[Condition]) -> list[Span]:
     """Such as "plan is basic and age is above 30"."""
     clauses = []
@@ -55,8 +59,7 @@ def conditions_phrase(result: RuleSet, conditions: Sequence[Condition]) -> list[
             elements = _joined([[_value(str(one.value))] for one in alike], "and")
             clauses.append([subject, Span(" has "), *elements])
         else:
-            scale = scale_of(result, column)
-            clauses += [[subject, Span(" is "), *_predicate(one, scale)] for one in alike]
+            clauses += [[subject, Span(" is "), *predicate(result, one)] for one in alike]
     # A comma keeps a clause's own list apart from the next clause.
     has_list = any(span.text in (" or ", " nor ", " and ") for one in clauses for span in one)
     return _joined(clauses, "and", serial_comma=has_list)
@@ -79,8 +82,9 @@ def class_phrase(result: RuleSet, name: str) -> list[Span]:
     return [subject, Span(" is "), Span(f"{words} {target.name.removeprefix(sign)}", "value")]
 
 
-def _predicate(condition: Condition, scale: str) -> list[Span]:
-    """What follows "is"."""
+def predicate(result: RuleSet, condition: Condition) -> list[Span]:
+    """Return the words of a condition that follow its column's name and "is"."""
+    scale = scale_of(result, condition.column)
     if condition.kind == "missing":
         return [Span("missing", "value")]
     if condition.kind == "equals":
@@ -89,12 +93,28 @@ def _predicate(condition: Condition, scale: str) -> list[Span]:
         return [Span(" but ".join(_ends(condition, scale)), "value")]
     if condition.kind not in ("in", "not in"):
         raise unknown_kind(condition, scale)
-    values = [[_value(word)] for word in json.loads(str(condition.value))]
     if condition.kind == "in":
-        return _joined(values, "or")
+        return _any_of(condition.words, order_of(result, condition.column))
+    values = [[_value(word)] for word in condition.words]
     if len(values) == 2:
         return [Span("neither "), *_joined(values, "nor")]
     return [Span("not "), *_joined(values, "or")]
+
+
+def _any_of(words: list[str], order: list[str]) -> list[Span]:
+    """List the words, or name only the ends of a run of an ordered column's values."""
+    places = [place for place, word in enumerate(order) if word in words]
+    if len(places) == len(words):
+        words = [order[place] for place in places]
+        first, last = _value(words[0]), _value(words[-1])
+        if places[-1] - places[0] < len(places) < len(order):
+            if places[0] == 0:
+                return [last, Span(" or "), Span("below", "value")]
+            if places[-1] == len(order) - 1:
+                return [first, Span(" or "), Span("above", "value")]
+            if len(places) > 2:
+                return [Span("from "), first, Span(" to "), last]
+    return _joined([[_value(word)] for word in words], "or")
 
 
 def _ends(condition: Condition, scale: str) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""For each range in a finding, the rate along its column: is the cut a step, or on a slope?"""
+"""Charts of the rate along a column show whether a finding's cut is a step, or on a slope."""
 
 from typing import Any, NamedTuple
 
@@ -6,56 +6,71 @@ import numpy as np
 
 from carspark.meaning.cells import show
 from carspark.meaning.rule_set import RuleSet
-from carspark.report.answer import ShownFinding
 from carspark.report.axes import Axis, Chart, Floats, Mark, line, share_axis
+from carspark.report.intervals import wilson
 from carspark.report.phrases import Span, class_phrase, conditions_phrase, scale_of, text_of
+from carspark.report.topics import ShownFinding, ShownTopic
 
 _LETTERS_ACROSS = 34  # of tick labels, on the narrowest chart
 _GAP = 0.06  # on each side of a bar, as a share of its bin
 _HEADROOM = 1.5  # times the tallest bar: the wide interval of a tiny bin may not flatten the rest
-_Z = 1.96
 
 
 class Slope(NamedTuple):
-    """A chart, and the finding's other conditions, which all of its rows meet."""
+    """A chart, and the topic's other conditions, which all of its rows meet."""
 
-    finding: ShownFinding
+    topic: ShownTopic
     others: list[Span]
     chart: Chart
 
 
-def slopes(result: RuleSet, findings: list[ShownFinding], colours: dict[str, str]) -> list[Slope]:
-    """A chart for each entry of `search["slopes"]`, in the order of the findings."""
-    return [
-        _slope(result, finding, entry, colours[finding.row["consequent"]])
-        for finding in findings
-        for entry in result.search.get("slopes", [])
-        if entry["rule_id"] == finding.row["rule_id"] and len(entry["cuts"]) and any(entry["rows"])
-    ]
+def slopes(result: RuleSet, topics: list[ShownTopic], colours: dict[str, str]) -> list[Slope]:
+    """Draw one chart along a topic's steps, or one for each range of a lone finding."""
+    stored = {row["rule_id"]: row["consequent"] for row in result.findings.to_pylist()}
+    drawn: dict[tuple[int, str], Slope] = {}
+    for topic in topics:
+        findings = {f.row["rule_id"]: f for f in topic.findings}
+        for entry in result.search.get("slopes", []):
+            finding, key = findings.get(entry["rule_id"]), (topic.number, entry["column"])
+            if not finding or finding.row["consequent"] != topic.consequent or key in drawn:
+                continue
+            if topic.column in (None, entry["column"]) and entry["cuts"] and any(entry["rows"]):
+                if stored[entry["rule_id"]] != topic.consequent:
+                    entry = entry | {"hits": np.subtract(entry["rows"], entry["hits"])}
+                drawn[key] = _slope(result, topic, finding, entry, colours[topic.consequent])
+    return list(drawn.values())
 
 
-def _slope(result: RuleSet, finding: ShownFinding, entry: dict[str, Any], colour: str) -> Slope:
+def _slope(
+    result: RuleSet, topic: ShownTopic, finding: ShownFinding, entry: dict[str, Any], colour: str
+) -> Slope:
     """Bin i is drawn from i to i + 1, whatever its width, so a long tail takes no more room."""
     column, cuts = entry["column"], np.array(entry["cuts"], float)
-    own = next(c for c in finding.conditions if (c.column, c.kind) == (column, "range"))
-    others = [condition for condition in finding.conditions if condition is not own]
+    ranges = [
+        one
+        for f in topic.findings
+        for one in f.conditions
+        if (one.column, one.kind) == (column, "range")
+    ]
+    others = [condition for condition in finding.conditions if condition not in ranges]
     edges = np.arange(1.0, len(cuts) + 1)
-    ends = {
-        float(np.interp(end, cuts, edges)): end for end in (own.lower, own.upper) if end is not None
-    }
+    places: dict[float | None, float] = {}
+    ends: dict[float, float] = {}
+    for end in (end for one in ranges for end in (one.lower, one.upper) if end is not None):
+        places[end] = float(np.interp(end, cuts, edges))
+        ends[places[end]] = end
     x = _bin_axis(column, scale_of(result, column), ends, cuts)
 
     bins = np.flatnonzero(entry["rows"])
     rows, hits = (np.array(entry[name], float)[bins] for name in ("rows", "hits"))
-    rates, (low, high) = hits / rows, _wilson(hits, rows)
-    outcome = text_of(class_phrase(result, finding.row["consequent"]))
+    rates, (low, high) = hits / rows, wilson(hits, rows)
+    outcome = text_of(class_phrase(result, topic.consequent))
     top = min(high.max(), _HEADROOM * rates.max())
     y = share_axis(f"How often {outcome}", min(max(top, finding.row["base_rate"]), 1))
 
-    middles = bins + 0.5
-    inside = (middles > (0 if own.lower is None else min(ends))) & (
-        middles < (x.end if own.upper is None else max(ends))
-    )
+    middles, inside = bins + 0.5, np.zeros(len(bins), bool)
+    for one in ranges:
+        inside |= (middles > places.get(one.lower, 0)) & (middles < places.get(one.upper, x.end))
     whiskers = (
         line(x.place([at, at]), y.place(span).clip(0, 100))
         for at, *span in zip(middles, low, high, strict=True)
@@ -70,7 +85,7 @@ def _slope(result: RuleSet, finding: ShownFinding, entry: dict[str, Any], colour
         marks.append(
             Mark("dashes", "other", line([0, 100], y.place([finding.row["base_rate"]] * 2)))
         )
-    return Slope(finding, conditions_phrase(result, others) if others else [], Chart(x, y, marks))
+    return Slope(topic, conditions_phrase(result, others) if others else [], Chart(x, y, marks))
 
 
 def _bin_axis(column: str, scale: str, ends: dict[float, float], cuts: Floats) -> Axis:
@@ -92,10 +107,3 @@ def _bars(x: Axis, y: Axis, bins: Any, rates: Floats) -> str:
         line(x.place(np.repeat([at + _GAP, at + 1 - _GAP], 2)), y.place([0, rate, rate, 0]))
         for at, rate in zip(bins, rates, strict=True)
     )
-
-
-def _wilson(hits: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """Wilson's 95% interval of each rate."""
-    centre = (hits + _Z**2 / 2) / (rows + _Z**2)
-    half = _Z * np.sqrt(hits * (rows - hits) / rows + _Z**2 / 4) / (rows + _Z**2)
-    return centre - half, centre + half

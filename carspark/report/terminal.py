@@ -14,6 +14,7 @@ from carspark.report import answer, wording
 from carspark.report.formats import p_text, percent, printable
 from carspark.report.phrases import Span
 from carspark.report.shown import ShownRule, leading_rules
+from carspark.report.topics import shown_topics
 
 _MOST_RULES = 12
 _WIDEST = 100
@@ -44,7 +45,12 @@ class _Layout:
         self._width = min(console.width, _WIDEST)
 
     def summary(self, result: RuleSet, where: str) -> Iterator[Text]:
-        """The answer, then the counts. `where` says how to reach what is not shown."""
+        """Give the answer, then the evidence. `where` says how to reach what is not shown."""
+        yield from self._answer(result)
+        yield Text()
+        yield from self._evidence(result, where)
+
+    def _answer(self, result: RuleSet) -> Iterator[Text]:
         yield from self.paragraph(wording.title(result), style="bold")
         yield from self.paragraph(wording.classes(result))
         if idle := wording.idle_columns(result):
@@ -54,9 +60,11 @@ class _Layout:
             yield from self._findings(result)
         elif result.search:
             yield from self.paragraph(answer.nothing_found(result), style="bold")
-            yield from self.paragraph(answer.detectable(result))
+            for said in filter(None, [answer.weaker_evidence(result), answer.detectable(result)]):
+                yield from self.paragraph(said)
         yield from self.paragraph(design_sentence(result))
-        yield Text()
+
+    def _evidence(self, result: RuleSet, where: str) -> Iterator[Text]:
         if result.search:
             yield from self.paragraph("Mined rules", style="bold")
         yield from self._steps(wording.steps(result))
@@ -67,13 +75,13 @@ class _Layout:
             yield from self._key_rules(result)
 
     def _findings(self, result: RuleSet) -> Iterator[Text]:
-        for finding in answer.shown_findings(result):
-            lead = f"{finding.rank:>2}. "
-            yield from self._sentence(lead, finding.who)
-            yield from self._sentence(" " * len(lead), finding.what)
+        for topic in shown_topics(result):
+            lead = f"{topic.number:>2}. "
+            yield from self._sentence(lead, topic.who)
+            yield from self._sentence(" " * len(lead), topic.what)
         yield Text()
         yield from self.paragraph(answer.guarantee(result), style="bold")
-        yield from self.paragraph(wording.not_cause("finding"))
+        yield from self.paragraph(answer.limits(result))
 
     def _sentence(self, lead: str, spans: list[Span]) -> Iterator[Text]:
         styled = ((self._safe(span.text), _STYLES.get(span.role, "")) for span in spans)

@@ -54,6 +54,20 @@ def same_strata(result: RuleSet) -> str:
     return f"the same {' and '.join(columns) if len(columns) <= 2 else 'strata'}"
 
 
+def compared_with(result: RuleSet) -> str:
+    """Return the words that follow a base rate, such as "overall"."""
+    return f"expected for {strata}" if (strata := same_strata(result)) else "overall"
+
+
+def spoken_class(result: RuleSet, name: str) -> str:
+    """Name the class in which to tell a finding about `name`: of two, the target or the rarer."""
+    totals = result.class_totals
+    if len(totals) != 2:
+        return name
+    is_targeted = result.options["target"] is not None
+    return next(iter(totals)) if is_targeted else min(totals, key=totals.__getitem__)
+
+
 def base_rate(result: RuleSet) -> str:
     """What a rule's base rate is."""
     if strata := same_strata(result):
@@ -83,14 +97,15 @@ def title(result: RuleSet) -> str:
 
 
 def classes(result: RuleSet) -> str:
-    """The rows, and the shares of the target or of the largest classes."""
+    """Count the rows, with the share of the class that is spoken of, or of the largest ones."""
     rows = counted(result.n_rows, unit(result))
     everyone = sum(result.class_totals.values())
-    if result.options["target"] is not None:
-        name, hits = next(iter(result.class_totals.items()))
-        return f"{rows}; {text_of(class_phrase(result, name))} in {percent(hits / everyone)}."
+    if len(result.class_totals) == 2:
+        name = spoken_class(result, next(iter(result.class_totals)))
+        share = percent(result.class_totals[name] / everyone)
+        return f"{rows}; {text_of(class_phrase(result, name))} in {share}."
     totals = sorted(result.class_totals.items(), key=lambda entry: -entry[1])
-    shares = [f"{name} {percent(total / everyone)}" for name, total in totals[:_MOST_NAMES]]
+    shares = [f"{name} ({percent(total / everyone)})" for name, total in totals[:_MOST_NAMES]]
     if len(totals) > _MOST_NAMES:
         shares.append(f"and {len(totals) - _MOST_NAMES:,} more")
     return f"{rows}. Classes: {', '.join(shares)}."
@@ -201,16 +216,18 @@ def advice(result: RuleSet) -> list[str]:
             *(["Lower min_support."] if result.min_support > 1 else []),
             "Check that the columns have values that repeat, and that differ between rows.",
         ]
+    units = f"{unit(result)}s"
+    once = " A group counts once, however many rows it has." if units == "groups" else ""
     tips = [
-        "Use more rows, or columns that bear more closely on the label.",
+        f"Use more {units}, or columns that bear more closely on the label.{once}",
         "Raise min_support to test fewer rules, which eases the cut-off; or lower it if the "
-        "rules that you expect match few rows.",
+        f"rules that you expect match few {units}.",
     ]
     correction = result.options["correction"]
     if correction == "none":
-        tips[1] = "Lower min_support if the rules that you expect match few rows."
+        tips[1] = f"Lower min_support if the rules that you expect match few {units}."
     elif result.holdout:
-        tips.append('Try correction="permutation-fwer", which tests on all of the rows.')
+        tips.append(f'Try correction="permutation-fwer", which tests on all of the {units}.')
     elif correction in _FWER:
         tips.append('Try correction="permutation-fdr" if a small share of false rules will do.')
     if result.options["keep"] != "all":
@@ -222,10 +239,7 @@ def which_to_read(result: RuleSet) -> str:
     """Sets the findings apart from the mined rules."""
     if not count_kept(result):
         return "Findings can use thresholds and sets of values that the mined rules cannot."
-    return (
-        "The findings are the answer. The significant rules are the full evidence, and the key "
-        "rules are its digest."
-    )
+    return "The findings are the answer. The mined rules are evidence, each tested only as a whole."
 
 
 def remainder(result: RuleSet, shown: int) -> str:

@@ -1,9 +1,29 @@
+import html
 import os
+import re
 import shutil
 
 import pytest
 
-from carspark.report.page import write_report
+from carspark.report.notebook import as_html
+from carspark.report.page import render_report, write_report
+from carspark.report.terminal import as_text
+
+
+def words_of(markup):
+    markup = re.sub(r"<(head|script)\b.*?</\1>", "", markup, flags=re.DOTALL)
+    return html.unescape(re.sub("<[^>]*>", "", markup.replace("<br>", " ")))
+
+
+@pytest.fixture(params=["terminal", "notebook", "report"])
+def view(request):
+    """What a reader sees of a result, on one line."""
+    read = {
+        "terminal": as_text,
+        "notebook": lambda result: words_of(as_html(result)),
+        "report": lambda result: words_of(render_report(result)),
+    }[request.param]
+    return lambda result: " ".join(read(result).split())
 
 
 @pytest.fixture(scope="module")

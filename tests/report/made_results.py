@@ -100,11 +100,21 @@ def made_slope(number, column, **changes):
     return {"rule_id": f"f{number}", "column": column} | counts | changes
 
 
-def with_findings(result, findings, slopes=(), rate=0.42):
-    """`result` as a search would leave it."""
+def made_topic(number, steps, consequent="yes"):
+    """An entry of `search["topics"]`. A step is (a condition's fields, rows, hits, base rate)."""
+    names = ("condition", "rows", "hits", "base_rate")
+    made = [dict(zip(names, (Condition(*c)._asdict(), *rest), strict=True)) for c, *rest in steps]
+    column = made[0]["condition"]["column"]
+    return {"topic": number, "column": column, "consequent": consequent, "steps": made}
+
+
+def with_findings(result, findings, slopes=(), rate=0.42, topics=()):
+    """`result` as a search would leave it. A finding that names no topic has its own."""
     detectable = {"consequent": "yes", "base_rate": 0.25, "share": 0.1, "rate": rate}
+    rows = [{"topic": number} | finding for number, finding in enumerate(findings, 1)]
+    search = {"guarantee": "conditions", "topics": list(topics), "slopes": list(slopes)}
     return replace(
         result,
-        findings=pa.Table.from_pylist(findings, schema=FINDINGS),
-        search={"slopes": list(slopes), "detectable": detectable},
+        findings=pa.Table.from_pylist(rows, schema=FINDINGS),
+        search=search | {"detectable": detectable},
     )

@@ -8,10 +8,12 @@ from made_results import (
     made_result,
     made_rule,
     made_slope,
+    made_topic,
     with_findings,
 )
 
 import carspark
+from carspark.report.topics import shown_topics
 
 DEMO = Path(__file__).parents[2] / "examples" / "churn.csv"
 ODD = "</script><script>alert(1)</script><!--\"'&amp;{{ 7 }}"
@@ -40,7 +42,11 @@ def result_with_text(text):
         design={"strata": [text], "n_strata": 2},
     )
     finding = made_finding(0, (text, "equals", text), (text, "range", None, 30, None), **odd)
-    return with_findings(result, [finding], [made_slope(0, text)])
+    values = [(text, "equals", text), (text, "equals", "b")]
+    stepped = [made_finding(n, one, topic=1, **odd) for n, one in enumerate(values, 1)]
+    topic = made_topic(1, [(one, 100, 60, 0.25) for one in values], text)
+    findings = [*stepped, finding | {"topic": 2}]
+    return with_findings(result, findings, [made_slope(0, text)], topics=[topic])
 
 
 def test_a_finding_is_drawn_to_scale_and_opens_to_its_figures(open_report):
@@ -56,6 +62,17 @@ def test_a_finding_is_drawn_to_scale_and_opens_to_its_figures(open_report):
     assert not page.get_by_text("120 of 200").is_visible()
     page.click(".finding summary")
     assert page.get_by_text("120 of 200").is_visible()
+
+
+def test_the_evidence_is_folded_away_unless_it_is_all_there_is(open_report):
+    mined = made_result([made_rule(0)])
+    assert open_report(with_findings(mined, [])).is_visible("#key-rules")
+    page = open_report(with_findings(mined, [made_finding(0)]))
+    assert not page.is_visible("#key-rules")
+    assert not page.is_visible("#rules")
+    page.click("#evidence > summary")
+    assert page.is_visible("#key-rules")
+    assert column(page, 1) == ["plan=p0"]
 
 
 def test_search_needs_every_word_in_any_case(open_report):
@@ -104,6 +121,8 @@ def test_rules_say_which_way_they_point_and_whether_they_passed(open_report):
 
 def test_users_text_stays_text(open_report):
     page = open_report(result_with_text(ODD))
+    page.click("#evidence > summary")
+    assert page.locator(".bars small").first.get_attribute("title") == ODD
     assert page.locator("script").count() == 2
     assert column(page, 1) == [f"{ODD}={ODD}"] * 2
     assert ODD in page.title()
@@ -144,8 +163,8 @@ def test_every_view_of_a_mined_result(open_report, options, tally):
     assert page.locator(".rule").count() == result.key_rules.num_rows
     assert not scrolls_sideways(page)
     assert max(map(len, repr(result).splitlines())) <= 80
-    assert page.locator(".finding").count() == result.findings.num_rows
+    assert page.locator(".finding").count() == len(shown_topics(result))
     assert tally in page.inner_text("body")
     for view in (page.inner_text("body"), " ".join(repr(result).split()), result._repr_html_()):
-        assert ("is false is at most 5%" if result.findings.num_rows else tally) in view
+        assert ("is at most 5%" if result.findings.num_rows else tally) in view
         assert not re.search(r"\b(nan|None|undefined)\b", view)

@@ -1,6 +1,5 @@
 """Every view opens with the findings, in words that are true under every design."""
 
-import html
 import json
 import re
 
@@ -10,32 +9,13 @@ from made_results import made_finding, made_result, made_rule, made_slope, with_
 from carspark.errors import InputError
 from carspark.meaning.conditions import Condition
 from carspark.report import charts, wording
-from carspark.report.answer import shown_findings
-from carspark.report.notebook import as_html
-from carspark.report.page import render_report
 from carspark.report.phrases import class_phrase, conditions_phrase, text_of
 from carspark.report.slopes import slopes
-from carspark.report.terminal import as_text
+from carspark.report.topics import shown_topics
 
 STRATA = {"strata": ["dept"], "n_strata": 6}
 GROUPS = {"group": "id", "n_groups": 1000, "grouping": "drawn", "table_rows": 4000}
 WEIGHTS = {"weights": "n", "table_rows": 24}
-
-
-def words_of(markup):
-    markup = re.sub(r"<(head|script)\b.*?</\1>", "", markup, flags=re.DOTALL)
-    return html.unescape(re.sub("<[^>]*>", "", markup.replace("<br>", " ")))
-
-
-@pytest.fixture(params=["terminal", "notebook", "report"])
-def view(request):
-    """What a reader sees of a result, on one line."""
-    read = {
-        "terminal": as_text,
-        "notebook": lambda result: words_of(as_html(result)),
-        "report": lambda result: words_of(render_report(result)),
-    }[request.param]
-    return lambda result: " ".join(read(result).split())
 
 
 def found(*findings, options=(), **changes):
@@ -77,6 +57,21 @@ def test_conditions_in_words(conditions, words):
     assert text_of(conditions_phrase(result, [Condition(*one) for one in conditions])) == words
 
 
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        (["S", "XS"], "S or below"),
+        (["L", "M", "XL"], "M or above"),
+        (["L", "M", "S"], "from S to L"),
+        (["M", "S"], "S or M"),
+        (["L", "XL", "XS"], "XS, L or XL"),
+    ],
+)
+def test_an_ordered_column_is_worded_along_its_order(values, words):
+    result = made_result([], columns=[column("x", "text", order=["XS", "S", "M", "L", "XL"])])
+    assert text_of(conditions_phrase(result, [Condition(*among("in", *values))])) == f"x is {words}"
+
+
 def test_an_unknown_kind_of_condition_is_refused():
     with pytest.raises(InputError, match="'like'"):
         conditions_phrase(made_result([]), [Condition("x", "like", "a%")])
@@ -109,7 +104,8 @@ def test_findings_come_first_then_the_guarantee_then_the_counts(view, correction
         "Findings for churn in customers.csv",
         "Where plan is basic, churn is yes in 60.0% of 200 rows, against 25.0% overall.",
         "Where age is above 30, churn is yes in only 10.0% of 200 rows, against 25.0% overall.",
-        "The chance that even one finding is false is at most 5%.",
+        "Every condition above matters: the risk that even one does not is at most 5%.",
+        "The exact cuts and lists of values are estimates.",
         "The 1,000 rows are taken to be independent.",
         "20,000 tested",
     ]
@@ -149,7 +145,10 @@ def test_a_holdout_names_the_rows_that_were_counted(view):
 def test_nothing_found_says_what_could_have_been(view):
     text = view(with_findings(made_result([]), []))
     assert text.index("Nothing was found") < text.index("20,000 tested")
-    assert "covers 10% of the rows if churn is yes in 42.0% of them, against 25.0%" in text
+    assert "one value or threshold of a column that covers 10% of the rows, if churn is" in text
+    assert "yes in 42.0% of those rows, against 25.0%" in text
+    assert "needs a stronger effect, and so does a range or a combination" in text
+    assert "covers 10% of each stratum" in view(with_findings(made_result([], design=STRATA), []))
     assert "too small" in view(with_findings(made_result([]), [], rate=None))
 
 
@@ -161,7 +160,35 @@ def test_a_table_smaller_than_the_support_is_not_said_to_have_a_pattern_of_all_r
 
 def test_rules_that_made_no_finding_are_shown_as_leads(view):
     text = view(found(options={"correction": "bh"}))
+    assert "Nothing was found" not in text
+    assert text.index("but 1 mined rule is significant.") < text.index("weaker evidence")
     assert text.index("take them as leads") < text.index("plan=p0")
+    assert "significant without correction." in view(found(options={"correction": "none"}))
+
+
+def test_rules_that_min_confidence_hides_are_counted_but_not_pointed_to(view):
+    text = view(with_findings(made_result([], {"min_confidence": 0.9}, n_significant=9), []))
+    assert "but 9 mined rules are significant" in text
+    assert "key rules below" not in text
+
+
+def test_findings_of_an_earlier_release_keep_their_weaker_guarantee(view):
+    result = found(made_finding(0))
+    del result.search["guarantee"], result.search["topics"]
+    text = view(result)
+    assert "The chance that even one finding is false is at most 5%." in text
+    assert "tested each finding only as a whole" in text
+    assert "Every condition" not in text
+
+
+def test_groups_say_how_many_rows_went_unused_and_ask_for_more_groups(view):
+    text = view(with_findings(made_result([], design=GROUPS), [], rate=None))
+    assert "one row was drawn from each, so 3,000 rows went unused." in text
+    assert "too few groups" in text
+    assert "Use more groups" in text
+    assert "more rows" not in text
+    for all_used in ({"grouping": "gathered"}, {"table_rows": 1000}):
+        assert "unused" not in view(found(design=GROUPS | all_used))
 
 
 def test_findings_without_a_significant_rule_need_no_advice(view):
@@ -187,13 +214,13 @@ def test_a_column_in_a_finding_is_not_called_idle():
 
 def test_an_adjusted_p_too_small_for_a_float_is_not_zero():
     result = found(made_finding(0), made_finding(1, p_adjusted=0.0))
-    assert [finding.adjusted_p for finding in shown_findings(result)] == ["3e-9", "< 1e-300"]
+    assert [topic.findings[0].adjusted_p for topic in shown_topics(result)] == ["3e-9", "< 1e-300"]
 
 
 def slope_chart(lower, upper, **changes):
     finding = made_finding(0, ("plan", "equals", "basic"), ("age", "range", None, lower, upper))
     result = with_findings(made_result([]), [finding], [made_slope(0, "age", **changes)])
-    (slope,) = slopes(result, shown_findings(result), charts.class_colours(result))
+    (slope,) = slopes(result, shown_topics(result), charts.class_colours(result))
     assert text_of(slope.others) == "plan is basic"
     return slope.chart
 

@@ -23,7 +23,7 @@ def test_the_notebook_view_is_a_short_table_with_no_script():
     rules[0] |= {"shortest": ["<script>"], "lift": 0.5}
     html = as_html(made_result(rules, {"label": "<script>"}, warnings=["<script>"]))
     assert "<script" not in html
-    assert html.count("&lt;script&gt;") == 4
+    assert html.count("&lt;script&gt;") == 5
     assert "less likely <b>yes</b>" in html
     assert "Not shown: 5 more key rules." in html
 

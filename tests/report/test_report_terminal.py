@@ -61,7 +61,7 @@ def test_users_text_is_neither_markup_nor_control():
     odd = "[/red]:smile:\x1b[2J\r"
     rule = made_rule(0, shortest=[odd], consequent=odd)
     result = made_result([rule], {"label": odd}, class_totals={odd: 250, "no": 750})
-    assert shown(result, force_terminal=True).count(r"[/red]:smile:\x1b[2J\r") == 4
+    assert shown(result, force_terminal=True).count(r"[/red]:smile:\x1b[2J\r") == 5
 
 
 @pytest.mark.parametrize(("encoding", "item"), [("ascii", r"\xe9=\u6771"), ("cp1252", r"é=\u6771")])

@@ -56,6 +56,17 @@ def test_fdr_bounds_a_share_but_not_among_key_rules(correction):
     assert "need not hold for the key rules" in text
 
 
+@pytest.mark.parametrize(
+    ("totals", "said"),
+    [
+        ({"0": 750, "1": 250}, "1,000 rows; churn is 1 in 25.0%."),
+        ({"1": 200, "2": 700, "3": 100}, "1,000 rows. Classes: 2 (70.0%), 1 (20.0%), 3 (10.0%)."),
+    ],
+)
+def test_the_heading_gives_the_rarer_of_two_classes_or_else_all(totals, said):
+    assert wording.classes(made_result([], class_totals=totals)) == said
+
+
 def test_no_correction_promises_nothing():
     assert "promises nothing" in promise(correction="none")
 
