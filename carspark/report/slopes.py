@@ -54,11 +54,8 @@ def _slope(
     ]
     others = [condition for condition in finding.conditions if condition not in ranges]
     edges = np.arange(1.0, len(cuts) + 1)
-    places: dict[float | None, float] = {}
-    ends: dict[float, float] = {}
-    for end in (end for one in ranges for end in (one.lower, one.upper) if end is not None):
-        places[end] = float(np.interp(end, cuts, edges))
-        ends[places[end]] = end
+    own_cuts = [end for one in ranges for end in (one.lower, one.upper) if end is not None]
+    ends = {float(np.interp(end, cuts, edges)): end for end in own_cuts}
     x = _bin_axis(column, scale_of(result, column), ends, cuts)
 
     bins = np.flatnonzero(entry["rows"])
@@ -68,9 +65,10 @@ def _slope(
     top = min(high.max(), _HEADROOM * rates.max())
     y = share_axis(f"How often {outcome}", min(max(top, finding.row["base_rate"]), 1))
 
-    middles, inside = bins + 0.5, np.zeros(len(bins), bool)
-    for one in ranges:
-        inside |= (middles > places.get(one.lower, 0)) & (middles < places.get(one.upper, x.end))
+    middles, inside = bins + 0.5, np.ones(len(bins), bool)
+    if not topic.steps:  # a sentence about steps tells of every bin
+        inside &= middles > (0 if ranges[0].lower is None else min(ends))
+        inside &= middles < (x.end if ranges[0].upper is None else max(ends))
     whiskers = (
         line(x.place([at, at]), y.place(span).clip(0, 100))
         for at, *span in zip(middles, low, high, strict=True)

@@ -90,6 +90,7 @@ def test_a_topic_has_one_chart_with_all_its_cuts():
     (slope,) = drawn(result)
     assert slope.chart.x.title == "age"
     assert sum(mark.colour == "cut" for mark in slope.chart.marks) == 2
+    assert [mark.path for mark in slope.chart.marks if mark.colour == "faint"] == [""]
 
 
 def test_a_finding_for_the_commoner_class_is_told_and_drawn_for_the_rarer(view):
