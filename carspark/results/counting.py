@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -63,7 +64,8 @@ def count_rules(
 ) -> RuleCounts:
     """Count each rule's rows in each stratum. `classes`, int64[rules], are the consequents."""
     counter = _RuleCounter(matcher, classes, mined, rows.places, rows.roles, rows.strata)
-    found = rows.batches.map(counter).reduce(RuleCounts.merge, _BYTES_A_RULE * len(classes))
+    each_bytes = _BYTES_A_RULE * len(classes) + 8 * math.prod(counter.shape)
+    found = rows.batches.map(counter).reduce(RuleCounts.merge, each_bytes)
     return found or next(counter(iter(())))
 
 

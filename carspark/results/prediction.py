@@ -32,16 +32,16 @@ class Predictions:
 
     @classmethod
     def of(cls, result: RuleSet) -> Predictions:
-        """The findings' model. With no findings, one that gives the base rates."""
+        """The findings' model. With no findings, one that gives the base rates.
+
+        It logs one warning if the result's design makes the predictions easy to misread.
+        """
+        if caveats := _caveats(result):
+            log.warning("%s", " ".join(caveats))
         used, classes = RulesInUse.of(result, "findings", "closed"), list(result.class_totals)
         if len(result.findings):
             parts = (np.array(result.model[name], float) for name in ("intercepts", "coefficients"))
             return cls(used, classes, *parts)
-        if not result.search:
-            log.warning(
-                "This result was mined without a search for findings, so every row gets the base "
-                "rates. Mine again, with max_findings above 0."
-            )
         totals = np.array(list(result.class_totals.values()), float)
         return cls(used, classes, np.log(totals / totals.sum()), np.empty((0, len(classes))))
 
@@ -90,6 +90,29 @@ class Predictions:
         for flags, terms in zip(met, self.coefficients, strict=True):
             scores += flags[:, None] * terms
         return scores
+
+
+def _caveats(result: RuleSet) -> list[str]:
+    """List the ways in which this result's predictions are not what a reader would expect."""
+    design, caveats = result.design, []
+    if not len(result.findings) and not result.search:
+        caveats.append(
+            "This result was mined without a search for findings, so every row gets the base "
+            "rates. Mine again, with max_findings above 0."
+        )
+    if design.get("grouping") == "drawn" and design["n_groups"] < design["table_rows"]:
+        caveats.append(
+            f"These predictions were learnt from one row of each {design['group']!r}, so a large "
+            "group counts no more than a small one, and the rates over all rows can be quite "
+            "different. To predict rows, mine without group."
+        )
+    if design.get("n_strata", 1) > 1 and len(result.findings):
+        strata = " and ".join(map(repr, design["strata"]))
+        caveats.append(
+            f"The findings hold {strata} fixed, but these predictions pool all the rows, so they "
+            "can contradict the findings. To predict well, mine without strata."
+        )
+    return caveats
 
 
 def _softmax(scores: Array) -> Array:

@@ -3,9 +3,11 @@
 1: `carspark mine examples/churn.csv --label churn --min-support 250 --correction permutation-fdr`
 2: the same with `--min-support 400 --correction holm --strata device`, and without its report
 2-spark-ml: a `carspark.ml.RuleClassifier` that was fitted to that table's plan and tenure_months
+2-sklearn.pickle: a `carspark.sklearn.RuleClassifier`, fitted to those, contract and support_calls
 """
 
 import json
+import pickle
 from collections import Counter
 from pathlib import Path
 
@@ -15,6 +17,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import carspark
+from carspark.meaning.schema import FINDINGS
 
 RELEASED = Path(__file__).with_name("released")
 CHURN = Path(__file__).parents[2] / "examples" / "churn.csv"
@@ -82,11 +85,49 @@ def test_format_2_still_tests_within_its_strata_and_predicts():
     assert predicted["probability"].to_pylist() == pytest.approx(np.maximum(odds, 1) / (1 + odds))
 
 
+def test_a_pickled_estimator_of_format_2_predicts_as_it_did(tmp_path):
+    pytest.importorskip("sklearn", "1.6")
+    model = pickle.loads((RELEASED / "2-sklearn.pickle").read_bytes())
+    rows = pd.DataFrame(
+        [
+            ("basic", 12, "monthly", "0"),
+            ("basic", 13, "two-year", "0"),
+            ("basic", 40, "monthly", "3+"),
+        ],
+        columns=model.feature_names_in_,
+    )
+    rates = [0.5948360447430778, 0.16669041861497316, 0.4749752003948971]
+    assert model.predict_proba(rows)[:, 1] == pytest.approx(rates, rel=1e-12)
+    assert model.predict(rows).tolist() == ["yes", "no", "no"]
+    assert model.result_.findings.schema == FINDINGS
+    assert model.result_.findings["topic"].to_pylist() == [1, 2]
+    assert "guarantee" not in model.result_.search
+    model.result_.save(tmp_path)
+    assert carspark.load(tmp_path).findings == model.result_.findings
+
+
+@pytest.mark.spark
+def test_findings_are_appended_to_a_catalog_table_of_format_2(spark):
+    from carspark.results.catalog import check_rules_table, write_table
+
+    result = carspark.load(RELEASED / "2")
+    result.save_table("with_topic", content="findings", spark=spark)
+    write_table(spark.table("with_topic").drop("topic"), "before_topic", "error", "findings")
+    check_rules_table(spark, "before_topic", "append", "findings")
+    result.save_table("before_topic", mode="append", content="findings", spark=spark)
+    rows = spark.table("with_topic").drop("topic").orderBy("finding_rank").collect()
+    appended = spark.table("before_topic").orderBy("finding_rank").collect()
+    assert appended[::2] == appended[1::2] == rows
+    for name in ("with_topic", "before_topic"):
+        spark.sql(f"DROP TABLE {name}")
+
+
 @pytest.mark.spark
 def test_a_spark_ml_model_of_format_2_still_predicts(spark):
     from carspark.ml import RuleClassificationModel
 
     model = RuleClassificationModel.load(str(RELEASED / "2-spark-ml"))
+    assert model.findings["topic"].to_pylist() == [1]
     rows = spark.createDataFrame([("basic", 12), ("basic", 13)], ["plan", "tenure_months"])
     scored = model.transform(rows).collect()
     assert [row.prediction for row in scored] == ["yes", "no"]

@@ -109,7 +109,8 @@ def _has_failed_part(rule: dict[str, Any]) -> bool:
 def _failure(rule: dict[str, Any]) -> str:
     failed = rule["failed_condition"]
     others = " & ".join(item for item in rule["shortest"] if item != failed)
-    return f"Among the rows with {others}, the condition {failed} did not hold."
+    verdict = "had too few rows to test" if rule["status"] == "too few rows" else "did not hold"
+    return f"Among the rows with {others}, the condition {failed} {verdict}."
 
 
 def _cells(rule: dict[str, Any], mined_lift: float) -> list[str]:
