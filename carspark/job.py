@@ -61,15 +61,16 @@ class MiningJob:
             self.columns = Columns(self.profile, self.roles, cuts)
         self._datasets: dict[bool, list[Dataset]] = {}
         self._mined: dict[bool, Mined] = {}
+        self._is_lean = False
 
     def run(self, options: MineOptions) -> Verdict:
         """Test and correct. `options` may differ from the first in correction and holdout only."""
         try:
             return self._run(options)
         except PatternLimitError:
-            if not self.columns.give_up_absent_items(options):
+            if self._is_lean or not self.columns.can_be_leaner(options):
                 raise
-        self._datasets, self._mined = {}, {}
+        self._datasets, self._mined, self._is_lean = {}, {}, True
         return self._run(options)
 
     def _run(self, options: MineOptions) -> Verdict:
@@ -106,7 +107,7 @@ class MiningJob:
 
     def _encode(self, support: int, options: MineOptions) -> list[Dataset]:
         with self.stages("encode"):
-            codings = self.columns.codings(support, options)
+            codings = self.columns.codings(support, options, is_lean=self._is_lean)
             pieces, loading = self.pieces(codings), self.loading(codings, support, options)
             if loading.n_shards == 1 and not loading.is_counted:
                 datasets = load_one_shard(self.engine, pieces, loading)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from carspark.corrections.direct import settle
 from carspark.corrections.verdict import Verdict, count_on_grid, p_grid
@@ -33,8 +32,7 @@ def build_result(job: MiningJob, verdict: Verdict, options: MineOptions) -> Resu
     found = {}
     if options.max_findings:
         with job.stages("find"):
-            keys = pc.sort_indices(ranks := columns["key_rank"])[: len(ranks) - ranks.null_count]
-            found = find(job, verdict, kept[keys.to_numpy()], options)
+            found = find(job, verdict, options)
     holdout = held and {
         "exploratory_rows": mined.dataset.size,
         "evaluation_rows": held.evaluation.size,

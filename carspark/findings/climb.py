@@ -7,23 +7,23 @@ import numpy as np
 
 from carspark.arrays import Array
 from carspark.findings import scores
-from carspark.findings.language import Rule, Term
-from carspark.findings.pairs import Halves
-from carspark.findings.prices import Prices
+from carspark.findings.language import Rule, Term, without
+from carspark.findings.pairs import PairScreen
+from carspark.findings.penalty import Penalty
 from carspark.findings.sample import Sample
-from carspark.findings.terms import Offers, Runs, Terms
+from carspark.findings.sums import RuleSums
+from carspark.findings.terms import TermCatalog, TermChoices
 
-_SHORTFALL = 3.0  # what a rule loses for each nat by which it would fail to pass
-_MOST_COUNTS = 1 << 21  # of cells x codes; past it, each sum takes a pass over the rows
+_SHORTFALL = 3.0  # what a rule loses, at the least, for each nat by which it would fail to pass
 
 
-class Ground(NamedTuple):
+class SearchSpace(NamedTuple):
     """What stays the same throughout a search."""
 
     sample: Sample
-    terms: Terms
-    halves: Halves
-    prices: Prices
+    terms: TermCatalog
+    pairs: PairScreen
+    penalty: Penalty
     support: int
     lean: int  # 1 if it is plainer to say what raises a class, -1 if what lowers the first of two
 
@@ -31,76 +31,79 @@ class Ground(NamedTuple):
 class Climb:
     """Scores rules against one model, and remembers them all."""
 
-    def __init__(self, ground: Ground, slots: Array, row_terms: Array, explained: float) -> None:
-        """Row i adds row_terms[slots[i]] to the sums, times its weight."""
-        self._ground, self._slots, self._row_terms = ground, slots, row_terms
-        self._explained, self._language = explained, ground.prices.language
-        self._sums: dict[Rule, tuple[Array, Array]] = {}
-        self._best: dict[tuple[Rule, Term | None], list[Rule]] = {}
-        self._whole = np.bincount(slots, ground.sample.rows.weights, len(row_terms)) @ row_terms
+    def __init__(
+        self, space: SearchSpace, given: RuleSums, alone: RuleSums, explained: float
+    ) -> None:
+        """`given` sums the scores under the model, and `alone` those under the strata alone."""
+        self._space, self._given, self._alone = space, given, alone
+        self._explained, self._language = explained, space.penalty.language
+        self._best: dict[tuple[Rule, Term | None, bool], list[Rule]] = {}
+        #: Each rule's gain less its penalty, and less a fine if it would not pass its tests.
         self.worth: dict[Rule, float] = {}
 
     def ranked(self) -> list[Rule]:
-        """The rules seen so far, the best first."""
+        """Return the rules seen so far, the best first."""
         return sorted(self.worth, key=lambda rule: -self.worth[rule])
 
     def score(self, rules: Iterable[Rule]) -> None:
-        if not (new := [rule for rule in rules if rule and rule not in self.worth]):
-            return
-        matching, guarantee = self._ground.sample.matching, self._ground.prices.guarantee
-        sums = np.array([self._by_slot(np.flatnonzero(matching(r))) for r in new]) @ self._row_terms
-        costs, sizes, is_mined = (
-            np.array(list(map(of_rule, new)))
-            for of_rule in (self._language.cost, self._language.size, guarantee.may_be_mined)
-        )
-        worth = np.subtract(*self._worth(sums, costs, is_mined, sizes))
-        worth[sums[:, scores.ROWS] < self._ground.support - 0.5] = -np.inf
-        self.worth |= zip(new, worth.tolist(), strict=True)
+        """Work out the worth of each rule that has not been seen."""
+        for rule in rules:
+            if rule and rule not in self.worth:
+                given = self._given.total(rule)[None]
+                outers = [(), *(without(rule, term) for term in rule)]
+                worth, fines = self._worth(
+                    given,
+                    self._alone.total(rule)[None],
+                    [self._alone.total(outer) for outer in outers],
+                    self._language.cost(rule),
+                    self._language.size(rule),
+                )
+                is_rare = given[0, scores.ROWS] < self._space.support - 0.5
+                self.worth[rule] = -np.inf if is_rare else float(worth[0] - fines[0])
 
-    def grow(self, rule: Rule, moved: Term | None = None) -> list[Rule]:
-        """The best rule with one more term, if there is one. See `Terms.offers`."""
+    def grow(self, rule: Rule, moved: Term | None = None, *, is_lead: bool = False) -> list[Rule]:
+        """Return the best rule with one more term, if there is one.
+
+        `moved` is a term that the rule has just lost. A lead is chosen whether or not it would
+        pass, since a longer rule may.
+        """
         if len(rule) >= self._language.max_length:
             return []
-        if (rule, moved) not in self._best:
-            offers, worth, fines = self._offers(rule, moved)
-            worth, grown = worth - fines, list[Rule]()
-            if len(worth):
-                # Rounding must not choose between terms that pick the same rows.
-                best = int(np.argmax(worth >= worth.max() - 1e-7 * (1 + abs(worth.max()))))
-                grown.append(tuple(sorted((*rule, offers.term(best)))))
-                self.worth.setdefault(grown[0], float(worth[best]))
-            self._best[rule, moved] = grown
-        return self._best[rule, moved]
+        if (rule, moved, is_lead) not in self._best:
+            choices, worth, fines = self._longer(rule, moved)
+            for is_fined in (True, False):
+                grown, own = list[Rule](), worth - fines * is_fined
+                if len(own):
+                    # Rounding must not choose between terms that pick the same rows.
+                    best = int(np.argmax(own >= own.max() - 1e-7 * (1 + abs(own.max()))))
+                    grown.append(tuple(sorted((*rule, choices.term(best)))))
+                    self.worth.setdefault(grown[0], float(worth[best] - fines[best]))
+                self._best[rule, moved, not is_fined] = grown
+        return self._best[rule, moved, is_lead]
 
     def leads(self, count: int) -> list[Rule]:
-        """The single conditions that add the most, one a column, whether or not they would pass."""
-        offers, worth, _ = self._offers((), None)
+        """Return the single conditions that add the most, one a column, passing or not."""
+        choices, worth, _ = self._longer((), None)
         leads: list[Rule] = []
         while len(leads) < count and worth.max(initial=-np.inf) > -np.inf:
-            leads.append((term := offers.term(best := int(worth.argmax())),))
-            is_basket = self._language.codings[term.column].read_as == "list"
-            worth[best if is_basket else offers.runs.columns == term.column] = -np.inf
+            leads.append((term := choices.term(best := int(worth.argmax())),))
+            is_basket = self._language.is_basket(term.column)
+            worth[best if is_basket else choices.spans.columns == term.column] = -np.inf
         return leads
 
     def pairs(self, count: int) -> list[Rule]:
-        """Rules of two halves of columns that seem to act together."""
-        residuals = self._row_terms[:, scores.RESIDUALS.start].take(self._slots)
-        variance = self._ground.prices.noise * self._whole[scores.VARIANCES.start]
-        weights = self._ground.sample.rows.weights
-        found = self._ground.halves.best_pairs(residuals * weights, variance, count)
-        return found if self._language.max_length > 1 else []
-
-    def surplus(self, rule: Rule) -> float:
-        """About what a rule that was seen gains over half its description length."""
-        price = -self._ground.prices.worth_of(rule, 0, self._explained)
-        return self.worth[rule] + price - self._ground.prices.noise * self._language.cost(rule) / 2
+        """Return rules of two halves of columns that seem to act together."""
+        if self._language.max_length < 2:
+            return []
+        variance = self._space.penalty.noise * self._given.total(())[scores.VARIANCE]
+        return self._space.pairs.best(self._given.of_rows(scores.RESIDUAL), variance, count)
 
     def improve(self, rule: Rule, *, keeps_length: bool = False) -> Rule:
         """Add, drop or replace a term, for as long as that helps."""
         while True:
             near = [rule] if keeps_length else [rule, *self.grow(rule)]
             for term in rule:
-                rest = tuple(other for other in rule if other != term)
+                rest = without(rule, term)
                 near += [*self.grow(rest, term), *([rest] if rest and not keeps_length else [])]
             self.score(near)
             best = max(near, key=self.worth.__getitem__)
@@ -108,55 +111,43 @@ class Climb:
                 return rule
             rule = best
 
-    def _offers(self, rule: Rule, moved: Term | None) -> tuple[Offers, Array, Array]:
-        """The terms that can be added, and the `_worth` of the rule with each."""
-        language, guarantee = self._language, self._ground.prices.guarantee
-        sums, total = self._sums_by_code(rule)
-        is_free = np.ones(len(language.columns), bool)
-        for term in rule:
-            is_free[term.column] = language.codings[term.column].read_as == "list"
+    def _longer(self, rule: Rule, moved: Term | None) -> tuple[TermChoices, Array, Array]:
+        """Return the terms that can be added to a rule, and its `_worth` with each."""
+        language, given, alone = self._language, self._given, self._alone
+        taken = [term.column for term in rule if not language.is_basket(term.column)]
+        sums = given.by_code(rule)
+        choices = self._space.terms.choices(
+            sums, given.total(rule), moved, taken, self._space.support
+        )
 
-        def fits(runs: Runs, rows: Array) -> Array:
-            is_fitting: Array = (rows > self._ground.support - 0.5) & (rows < total[0] - 0.5)
-            return is_fitting & is_free[runs.columns]
+        def with_each(own: RuleSums, part: Rule) -> Array:
+            return choices.sums(own.by_code(part), own.total(part))
 
-        offers, length = self._ground.terms.offers(sums, total, moved, fits), len(rule) + 1
-        costs = offers.runs.costs + language.length_costs[length]
+        outers = [alone.total(part) for part in dict.fromkeys([(), rule])]
+        outers += [with_each(alone, without(rule, term)) for term in rule]
+        costs = choices.spans.costs + language.length_costs[len(rule) + 1]
         costs += sum(map(language.term_cost, rule))
-        may_be_mined = guarantee.may_be_mined(rule) and length <= guarantee.mined_length
-        sizes = offers.runs.sizes + language.size(rule)
-        return offers, *self._worth(offers.sums, costs, offers.runs.is_item & may_be_mined, sizes)
+        sizes = choices.spans.sizes + language.size(rule)
+        return choices, *self._worth(
+            with_each(given, rule), with_each(alone, rule), outers, costs, sizes
+        )
 
     def _worth(
-        self, sums: Array, costs: Array, is_mined: Array, sizes: Array
+        self,
+        given: Array,
+        alone: Array,
+        outers: list[Array],
+        costs: Array | float,
+        sizes: Array | float,
     ) -> tuple[Array, Array]:
-        """Each rule's gain less its price; and its fine, if it would not pass or turns round."""
-        prices, (given, alone) = self._ground.prices, scores.gains(sums, self._whole)
-        is_mined = is_mined & (sums[:, scores.ROWS] >= prices.guarantee.mined_support)
-        effects, own_effects = sums[:, scores.RESIDUALS].T
-        surprise = alone + np.log1p(alone) / 2  # about minus the logarithm of the p-value
-        shortfall = np.maximum(prices.surprise_needed(costs, is_mined) - surprise, 0)
-        fines = _SHORTFALL * shortfall + np.where(effects * own_effects > 0, 0, given)
-        return prices.worth(given, costs, is_mined, sizes, self._explained), fines
+        """Return each rule's gain less its penalty, and its fine for failing a test.
 
-    def _by_slot(self, rows: Array) -> Array:
-        weights = self._ground.sample.rows.weights.take(rows)
-        return np.bincount(self._slots.take(rows), weights, len(self._row_terms))
-
-    def _sums_by_code(self, rule: Rule) -> tuple[Array, Array]:
-        """float64[codes, sums] over the rule's rows that hold each code, and over all its rows."""
-        if rule not in self._sums:
-            coded, n_codes = self._ground.sample.rows, self._language.n_codes
-            rows = np.flatnonzero(self._ground.sample.matching(rule))
-            weights = self._by_slot(rows)
-            used = np.flatnonzero(weights)
-            if len(used) * n_codes <= _MOST_COUNTS:
-                slots = (np.cumsum(weights > 0) - 1).take(self._slots)
-                counts = coded.histogram(rows, slots, coded.weights, (len(used), n_codes))
-                sums = counts.T @ self._row_terms.take(used, axis=0)
-            else:
-                values = (terms[self._slots] * coded.weights for terms in self._row_terms.T)
-                one = np.zeros_like(self._slots)
-                sums = np.vstack([coded.histogram(rows, one, v, (1, n_codes)) for v in values]).T
-            self._sums[rule] = sums, weights @ self._row_terms
-        return self._sums[rule]
+        `outers` are the sums of the rows within which each test compares a rule.
+        """
+        penalty, gains = self._space.penalty, scores.gains(given)
+        surprises = scores.surprises(alone, np.array(np.broadcast_arrays(alone, *outers)[1:]))
+        least = (surprises * np.sign(given[:, scores.RESIDUAL])).min(axis=0).clip(0)
+        needed = penalty.surprise_needed(costs)
+        # A rule with a wholly idle condition loses all its gain.
+        fines = (needed - least).clip(0) * (_SHORTFALL + gains / needed)
+        return penalty.worth(gains, costs, sizes, self._explained), fines

@@ -1,107 +1,183 @@
-"""The pass that counts candidates on all the rows: by the rules matched, the stratum and class."""
+"""The pass that counts candidates on all the rows, with all that their tests and charts need."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from carspark.arrays import Array, summed
+from carspark.compiled.kernel import kernel
 from carspark.engines.engine import Spread
 from carspark.errors import table_changed
 from carspark.findings.coded import CodedRows
-from carspark.findings.language import Language, Rule, Term
-from carspark.findings.logistic import Cells
+from carspark.findings.language import Language, Rule, Term, without
+from carspark.findings.logistic import Segments
 from carspark.findings.sample import deciding_codes
+from carspark.findings.testing import Finding
+from carspark.findings.topics import finest_steps
 
-#: A key has a bit for each rule, and the rest for the stratum and the class.
-MOST_RULES = 32
-
-
-class Counts(NamedTuple):
-    """Figures that sum over rows."""
-
-    keys: Array  # uint64, rising: (stratum * classes + class) << MOST_RULES | the rules matched
-    rows: Array  # float64[keys]
-    #: For each of `Counter.runs`, float64[2, bins]: the rows that meet the rule's other terms, of
-    #: the other classes and then of its own.
-    along: list[Array]
-
-    def merge(self, other: "Counts") -> "Counts":
-        keys, rows = summed(np.append(self.keys, other.keys), np.append(self.rows, other.rows))
-        return Counts(keys, rows, [a + b for a, b in zip(self.along, other.along, strict=True)])
+#: A segment's key has a bit for each candidate, and the rest for the stratum and the class.
+MOST_CANDIDATES = 32
 
 
-@dataclass(frozen=True)
-class Counter:
-    """The step that counts rules, each of which speaks of its entry of `labels`."""
+class Totals(NamedTuple):
+    """Counts that sum over rows. A slot is stratum * classes + class."""
 
-    language: Language
-    rules: list[Rule]
-    labels: list[int]
-    n_classes: int
+    segments: tuple[Array, Array]  # rising slot << 32 | the candidates matched, and their rows
+    rules: tuple[Array, Array]  # rising rule << 32 | slot, and their rows
+    #: float64[runs, 2, bins]: the rows that meet a run's other terms, without its class and with.
+    along: Array
 
-    @cached_property
-    def runs(self) -> list[tuple[int, Term]]:
-        """The thresholds and ranges, each with the number of its rule."""
-        terms = ((number, term) for number, rule in enumerate(self.rules) for term in rule)
-        return [(number, term) for number, term in terms if self.language.is_run(term)]
+    def merge(self, other: "Totals") -> "Totals":
+        segments, rules = (
+            summed(*map(np.concatenate, zip(ours, theirs, strict=True)))
+            for ours, theirs in zip(self[:2], other[:2], strict=True)
+        )
+        return Totals(segments, rules, self.along + other.along)
 
-    @property
-    def columns(self) -> frozenset[int]:
-        return frozenset(term.column for rule in self.rules for term in rule)
 
-    def __call__(self, parts: Iterator[CodedRows]) -> Iterator[Counts]:
-        return map(self.count, parts)
+class CandidateCounter:
+    """The step that counts candidates, each less each of its terms, and the steps of topics."""
 
-    def count_all(self, parts: Spread[CodedRows], totals: Array) -> Counts:
-        """Of rows that must have these class totals."""
-        size = 16 * min(int(totals.sum()), self.n_classes << min(len(self.rules), 16))
-        counts = parts.map(self).reduce(Counts.merge, size + 4000 * len(self.runs))
-        if counts is None or (self.cells(counts).counts.sum(axis=0) != totals).any():
+    def __init__(self, language: Language, candidates: list[Finding], n_classes: int) -> None:
+        self.language, self.candidates, self.n_classes = language, candidates, n_classes
+        own = [candidate.rule for candidate in candidates]
+        parts = [without(rule, term) for rule in own for term in rule]
+        self.rules = [*own, *dict.fromkeys([(), *parts, *finest_steps(language, candidates)])]
+        #: The thresholds and ranges, each with its candidate.
+        self.runs = [(each, t) for each in candidates for t in each.rule if language.is_run(t)]
+        terms = sorted({term for rule in self.rules for term in rule})
+        self.columns = frozenset(term.column for term in terms)
+
+        # A row has a bit for each term, which is set if one of its codes decides the term.
+        n_words = len(terms) // 64 + 1
+        self._bits = np.zeros((n_words, language.n_codes), np.uint64)
+        self._needed, self._expected = np.zeros((2, n_words, len(self.rules)), np.uint64)
+        for number, term in enumerate(terms):
+            word, bit = number // 64, np.uint64(1 << number % 64)
+            self._bits[word, deciding_codes(term, language)] |= bit
+            users = [term in rule for rule in self.rules]
+            self._needed[word, users] |= bit
+            self._expected[word, users] |= np.uint64(0) if term.is_complement else bit
+        self._runs = np.array([self._run_figures(*run) for run in self.runs], np.int64).reshape(
+            -1, 4
+        )
+
+    def count_all(self, parts: Spread[CodedRows], totals: Array) -> "Counts":
+        """Count all the rows, and refuse them if the class totals have changed."""
+        size = 16 * min(int(totals.sum()), self.n_classes << min(len(self.candidates), 16))
+        found = parts.map(partial(_count_parts, self)).reduce(
+            Totals.merge, size + 4000 * len(self.runs)
+        )
+        if found is None or ((counts := Counts(self, found)).of(()).sum(axis=0) != totals).any():
             raise table_changed()
         return counts
 
-    def count(self, rows: CodedRows) -> Counts:
-        flags = self._meeting(rows)
-        keys = (rows.strata * self.n_classes + rows.labels).astype(np.uint64)
-        keys <<= np.uint64(MOST_RULES)
-        for number, rule in enumerate(self.rules):
-            matches = np.logical_and.reduce([flags[term] for term in rule])
-            keys |= matches.astype(np.uint64) << np.uint64(number)
-        along = []
-        for number, term in self.runs:
-            others = [flags[other] for other in self.rules[number] if other != term]
-            chosen = np.flatnonzero(np.logical_and.reduce([rows.weights > 0, *others]))
-            slots, shape = rows.labels == self.labels[number], (2, self.language.n_codes)
-            first = self.language.firsts[term.column]
-            found = rows.histogram(chosen, slots.astype(np.int64), rows.weights, shape)
-            along.append(found[:, first : first + self.language.columns[term.column].n_values])
+    def count(self, rows: CodedRows) -> Totals:
+        slots = rows.strata * self.n_classes + rows.labels
+        used, places = np.arange(self.n_classes), slots
+        if rows.strata.any():
+            used, places = np.unique(slots, return_inverse=True)
+        masks = np.stack([rows.gathered(bits) for bits in self._bits], axis=1)
+        matched, by_rule = np.empty(rows.size, np.uint64), np.zeros((len(used), len(self.rules)))
+        along = np.zeros((len(self.runs), 2, self._runs[:, 3].max(initial=0)))
+        wanted, is_met = (self._needed, self._expected), np.empty(len(self.rules), np.uint64)
+        coded = rows.starts, rows.codes, rows.labels, rows.weights
+        _count(coded, masks, places, wanted, self._runs, is_met, (matched, by_rule, along))
+
+        keys = slots << 32 | (matched & np.uint64((1 << len(self.candidates)) - 1)).view(np.int64)
         if (rows.weights == 1).all():
             distinct, counts = np.unique(keys, return_counts=True)
-            return Counts(distinct, counts.astype(float), along)
-        return Counts(*summed(keys[rows.weights > 0], rows.weights[rows.weights > 0]), along)
+            segments = distinct, counts.astype(float)
+        else:
+            segments = summed(keys[rows.weights > 0], rows.weights[rows.weights > 0])
+        rules, places = np.nonzero(by_rule.T)
+        return Totals(segments, (rules << 32 | used[places], by_rule[places, rules]), along)
 
-    def cells(self, counts: Counts) -> Cells:
-        masks = (counts.keys & np.uint64((1 << MOST_RULES) - 1)).astype(np.int64)
-        places = (counts.keys >> np.uint64(MOST_RULES)).astype(np.int64)
-        strata, labels = np.divmod(places, self.n_classes)
-        strata = np.unique(strata, return_inverse=True)[1]
-        keys, numbers = np.unique(strata << MOST_RULES | masks, return_inverse=True)
-        table = np.zeros((len(keys), self.n_classes))
-        table[numbers, labels] = counts.rows
-        matches = keys[:, None] >> np.arange(len(self.rules)) & 1
-        return Cells(matches > 0, keys >> MOST_RULES, table)
+    def _run_figures(self, candidate: Finding, term: Term) -> list[int]:
+        """Return the number of a run's other terms, its class, and its column's codes."""
+        others = self.rules.index(without(candidate.rule, term))
+        size = self.language.columns[term.column].n_values
+        return [others, candidate.label, self.language.firsts[term.column], size]
 
-    def _meeting(self, rows: CodedRows) -> dict[Term, Array]:
-        """bool[rows] for each term."""
-        terms, flags = sorted({term for rule in self.rules for term in rule}), {}
-        for start in range(0, len(terms), 64):
-            bits = np.zeros(self.language.n_codes, np.uint64)
-            for bit, term in enumerate(terms[start : start + 64]):
-                bits[deciding_codes(term, self.language)] |= np.uint64(1 << bit)
-            gathered = rows.gathered(bits)
-            for bit, term in enumerate(terms[start : start + 64]):
-                flags[term] = (gathered & np.uint64(1 << bit) != 0) != term.is_complement
-        return flags
+
+class Counts:
+    """The counts of a counter's rules on some rows."""
+
+    def __init__(self, counter: CandidateCounter, totals: Totals) -> None:
+        self.counter, self._totals = counter, totals
+        keys, rows = totals.segments
+        strata, labels = np.divmod(keys >> 32, counter.n_classes)
+        self._strata, strata = np.unique(strata, return_inverse=True)
+        keys, numbers = np.unique(strata << 32 | keys & 0xFFFFFFFF, return_inverse=True)
+        table = np.zeros((len(keys), counter.n_classes))
+        table[numbers, labels] = rows
+        matches = keys[:, None] >> np.arange(len(counter.candidates)) & 1
+        self._segments = Segments(matches > 0, keys >> 32, table)
+
+    def of(self, rule: Rule) -> Array:
+        """Return the rows of one of the counter's rules, as int64[strata, classes]."""
+        (keys, rows), number = self._totals.rules, self.counter.rules.index(rule)
+        own = slice(*np.searchsorted(keys, [number << 32, number + 1 << 32]))
+        strata, labels = np.divmod(keys[own] & 0xFFFFFFFF, self.counter.n_classes)
+        table = np.zeros((len(self._strata), self.counter.n_classes), np.int64)
+        table[np.searchsorted(self._strata, strata), labels] = rows[own]
+        return table
+
+    def segments(self, findings: list[Finding]) -> Segments:
+        """Return the segments into which some of the candidates part the rows."""
+        numbers = [self.counter.candidates.index(finding) for finding in findings]
+        return self._segments.of_rules(numbers).merged()
+
+    def along(self, finding: Finding, term: Term) -> Array:
+        """Count the rows that meet the finding's other terms, in each bin of a run's column.
+
+        Returns float64[2, bins]: those without the finding's class, and those with it.
+        """
+        size = self.counter.language.columns[term.column].n_values
+        along: Array = self._totals.along[self.counter.runs.index((finding, term)), :, :size]
+        return along
+
+
+def _count_parts(counter: CandidateCounter, parts: Iterator[CodedRows]) -> Iterator[Totals]:
+    return map(counter.count, parts)
+
+
+@kernel
+def _count(
+    rows: tuple[Array, Array, Array, Array],
+    masks: Array,
+    slots: Array,
+    wanted: tuple[Array, Array],
+    runs: Array,
+    is_met: Array,
+    out: tuple[Array, Array, Array],
+) -> None:
+    """Match rows with rules. `rows` is the starts, codes, labels and weights of `CodedRows`.
+
+    A row matches a rule if its masks[row, words] have the expected bits among the needed ones;
+    `wanted` is both, uint64[words, rules]. out[0], uint64[rows], gets a bit for each of the first
+    32 rules. out[1], float64[slots, rules], gets the weights. out[2] gets those of `Totals.along`,
+    for runs[runs, 4] of `_run_figures`.
+    """
+    (starts, codes, labels, weights), (needed, expected) = rows, wanted
+    matched, by_rule, along = out
+    for row in range(len(labels)):
+        for rule in range(len(is_met)):
+            is_met[rule] = masks[row, 0] & needed[0, rule] == expected[0, rule]
+        for word in range(1, len(needed)):
+            for rule in range(len(is_met)):
+                is_met[rule] &= masks[row, word] & needed[word, rule] == expected[word, rule]
+        slot, weight, bits = np.uint64(slots[row]), weights[row], np.uint64(0)
+        for rule in range(len(is_met)):
+            by_rule[slot, rule] += weight if is_met[rule] else 0.0
+            bits |= is_met[rule] << np.uint64(rule & 31) if rule < 32 else np.uint64(0)
+        matched[row] = bits
+        for run in range(len(runs)):
+            if is_met[runs[run, 0]]:
+                has_class = np.uint64(labels[row] == runs[run, 1])
+                for at in range(starts[row], starts[row + 1]):
+                    place = np.uint64(codes[np.uint64(at)] - runs[run, 2])
+                    if place < np.uint64(runs[run, 3]):
+                        along[run, has_class, place] += weight

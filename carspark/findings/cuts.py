@@ -11,19 +11,17 @@ from carspark.items.sketch import Grid
 LEVELS = ((1.0, 2.5), (1 / 3, 3.5), (1 / 16, 6.2))
 
 
-def round_cuts(grid: Grid, scale: str, first: Array, fewest: float) -> tuple[Array, Array]:
-    """Rising cuts, and the level of each. No two part the rows alike.
+def round_cuts(grid: Grid, scale: str, fewest: float) -> tuple[Array, Array]:
+    """Return rising cuts, and the level of each.
 
-    The cuts `first` come before all others. The others leave `fewest` rows on either side.
+    No two part the rows alike, and each leaves `fewest` rows on either side.
     """
     below = np.cumsum(grid.counts)
     by_level = [_one_level(grid.values, below, scale, *level) for level in LEVELS]
-    cuts = np.concatenate([first, *by_level])
-    first_level = 0 if len(first) < 10 else len(LEVELS) - 1
-    levels = np.repeat([first_level, *range(len(LEVELS))], [len(first), *map(len, by_level)])
+    cuts = np.concatenate(by_level)
+    levels = np.repeat(range(len(LEVELS)), list(map(len, by_level)))
     sides = np.append(0, below)[np.searchsorted(grid.values, cuts, side="right")]
     is_kept = np.isfinite(cuts) & (np.minimum(sides, below[-1] - sides) >= max(fewest, 1))
-    is_kept[: len(first)] = True
     cuts, levels, sides = cuts[is_kept], levels[is_kept], sides[is_kept]
     _, firsts, alike = np.unique(sides, return_index=True, return_inverse=True)
     coarsest = levels[firsts]
@@ -32,7 +30,7 @@ def round_cuts(grid: Grid, scale: str, first: Array, fewest: float) -> tuple[Arr
 
 
 def _one_level(values: Array, below: Array, scale: str, step: float, reach: float) -> Array:
-    """The roundest cut in each window of shares."""
+    """Return the roundest cut in each window of shares."""
     half = round(reach / step - 0.5)
     shares = 1 / (1 + np.exp(-step * (np.arange(-half, half + 2) - 0.5)))
     ends = np.searchsorted(below, shares * below[-1]).clip(max=len(values) - 1)
@@ -50,7 +48,7 @@ def _one_level(values: Array, below: Array, scale: str, step: float, reach: floa
 
 
 def _roundest(low: Array, high: Array) -> Array:
-    """For each window, a number with few digits that is at least `low` and under `high`."""
+    """Find for each window a number with few digits, at least `low` and under `high`."""
     cuts = low.copy()
     with np.errstate(all="ignore"):  # a window with an infinite end keeps `low`
         power, middle = 10 ** np.floor(np.log10(high - low)), low / 2 + high / 2

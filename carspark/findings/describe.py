@@ -1,80 +1,147 @@
 """Findings as the plain data of a result."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from carspark.arrays import Array
-from carspark.findings.language import Language, Rule, Term
+from carspark.findings.counting import Counts
+from carspark.findings.language import Language, Term
+from carspark.findings.logistic import fit_all_classes
+from carspark.findings.testing import Finding, compare
+from carspark.findings.topics import Topic, parts_of_step, steps_of, topics_of
 from carspark.meaning.ids import hashes_of, rule_ids
 from carspark.meaning.notations import Notations
 from carspark.meaning.schema import FINDINGS
+from carspark.options import MineOptions
 from carspark.rules.antecedents import sql_writers
-from carspark.statistic.fisher import log_p_values
+from carspark.rules.figures import figures
 
 _MOST_BINS, _ROWS_FOR_FINE_BINS = 24, 2000
-_DETECTED_SHARE = 0.1
-_LIKELY = 0.84  # the normal deviate of a power of 80%
+_EXPLORATORY = ("count", "antecedent_count", "confidence", "log10_p")
 
 
-def findings_table(
-    language: Language,
-    rules: Sequence[Rule],
-    consequents: Sequence[tuple[str, str]],
-    notations: Notations,
-    figures: dict[str, Any],
-) -> pa.Table:
-    """Each consequent is (the label, a class). A column that is not among `figures` is null."""
-    items = [[language.item(term) for term in rule] for rule in rules]
-    conditions = [[item.condition for item in own] for own in items]
-    names = [[item.name for item in own] for own in items]
-    writers = sql_writers(language.codings, notations)
-    sums = np.array([hashes_of(own).sum() for own in conditions], np.uint64)
-    columns = figures | {
-        "antecedent": names,
-        "shortest": names,
-        "consequent": [name for _, name in consequents],
-        "conditions": [list(map(tuple, own)) for own in conditions],
-        "sql": [" AND ".join(writers[c.column].predicate(c) for c in own) for own in conditions],
-        "rule_id": rule_ids(sums + hashes_of(consequents)),
-        "significant": [True] * len(rules),
-        "topic": range(1, len(rules) + 1),
-    }
-    blank = [None] * len(rules)
-    return pa.table({name: columns.get(name, blank) for name in FINDINGS.names}, schema=FINDINGS)
+@dataclass(frozen=True)
+class Describer:
+    """Describes findings by their counts on the rows that tested them."""
+
+    counts: Counts
+    explored: Counts | None  # under a holdout, those on the other rows
+    class_names: list[str]
+    notations: Notations
+    options: MineOptions
+
+    @property
+    def language(self) -> Language:
+        return self.counts.counter.language
+
+    def describe(self, adjusted: dict[Finding, float]) -> dict[str, Any]:
+        """Return the `findings`, `model`, `slopes` and `topics` of findings and their p-values."""
+        topics = topics_of(self.language, list(adjusted))
+        findings = [finding for topic in topics for finding in topic.findings]
+        rows = [
+            self._row(finding) | {"p_adjusted": adjusted[finding], "topic": number}
+            for number, topic in enumerate(topics, 1)
+            for finding in topic.findings
+        ]
+        ids = {finding: row["rule_id"] for finding, row in zip(findings, rows, strict=True)}
+        parts = [own.segments(findings) for own in (self.counts, self.explored) if own]
+        intercepts, coefficients = fit_all_classes(
+            np.vstack([part.matches for part in parts]), np.vstack([part.counts for part in parts])
+        )
+        return {
+            "findings": pa.Table.from_pylist(rows, FINDINGS),
+            "model": {"intercepts": intercepts.tolist(), "coefficients": coefficients.tolist()},
+            "slopes": [slope for topic in topics for slope in self._slopes(topic, ids)],
+            "topics": [self._topic(n, t) for n, t in enumerate(topics, 1) if len(t.findings) > 1],
+        }
+
+    def _consequent(self, finding: Finding) -> int:
+        """Of two classes, a finding names the one that it favours, unless there is a target."""
+        if len(self.class_names) > 2 or self.options.target is not None:
+            return finding.label
+        return int(_figures(self.counts.of(finding.rule), self.counts, 0)["lift"] < 1)
+
+    def _row(self, finding: Finding) -> dict[str, Any]:
+        label = self._consequent(finding)
+        names, conditions = zip(*map(self.language.item, finding.rule), strict=True)
+        writers = sql_writers(self.language.codings, self.notations)
+        hashes = hashes_of([*conditions, (self.options.label, self.class_names[label])])
+        row = _figures(self.counts.of(finding.rule), self.counts, label) | {
+            "antecedent": names,
+            "shortest": names,
+            "consequent": self.class_names[label],
+            "conditions": list(map(tuple, conditions)),
+            "sql": " AND ".join(writers[each.column].predicate(each) for each in conditions),
+            "rule_id": rule_ids(hashes.sum(keepdims=True))[0].as_py(),
+            "significant": True,
+        }
+        if self.explored:
+            before = _figures(self.explored.of(finding.rule), self.explored, label)
+            row |= {f"exploratory_{name}": before[name] for name in _EXPLORATORY}
+        return row
+
+    def _topic(self, number: int, topic: Topic) -> dict[str, Any]:
+        """Count the rows in each step of a topic."""
+        language, label, steps = self.language, self._consequent(topic.findings[0]), []
+        for step in steps_of(language, topic.terms):
+            parts = parts_of_step(language, self.counts.counter.candidates, topic, step)
+            if (rows := np.sum(list(map(self.counts.of, parts)), axis=0)).any():
+                own = _figures(rows, self.counts, label)
+                steps.append(
+                    {
+                        "condition": language.item(_named(language, step)).condition._asdict(),
+                        "rows": own["antecedent_count"],
+                        "hits": own["count"],
+                        "base_rate": own["base_rate"],
+                    }
+                )
+        column, name = language.codings[topic.terms[0].column].field.name, self.class_names[label]
+        return {"topic": number, "column": column, "consequent": name, "steps": steps}
+
+    def _slopes(self, topic: Topic, ids: dict[Finding, str]) -> Iterator[dict[str, Any]]:
+        """Count each range's column in a few bins, which are the same for all of a topic."""
+        language = self.language
+        for finding in topic.findings:
+            for term in finding.rule:
+                if language.is_run(term) and language.item(term).condition.kind == "range":
+                    along = self.counts.along(finding, term)
+                    rows, hits = (
+                        along.sum(axis=0),
+                        along[int(self._consequent(finding) == finding.label)],
+                    )
+                    alike = topic.terms if term in topic.terms else [term]
+                    yield {"rule_id": ids[finding], **_binned(language, alike, rows, hits)}
 
 
-def slope(language: Language, term: Term, along: Array) -> dict[str, Any]:
-    """A column's counts in a few bins, from `along`, float64[2, bins]: the others and the hits."""
-    column, rows = language.columns[term.column], along.sum(axis=0)
+def _figures(rows: Array, counts: Counts, label: int) -> dict[str, Any]:
+    """Return the figures of some rows, int64[strata, classes], among all that were counted."""
+    table = counts.of(())
+    found = figures(compare(rows, table, label), table.sum(axis=0))
+    return {name: column[0].item() for name, column in found.items()}
+
+
+def _named(language: Language, step: Term) -> Term:
+    """Name the values of a step that is all the others, if they are as few."""
+    column, first = language.columns[step.column], language.firsts[step.column]
+    rest = tuple(sorted({*range(first, first + column.n_values)} - {*step.codes}))
+    is_few = step.is_complement and not column.has_other_words and len(rest) <= len(step.codes)
+    return Term(step.column, rest) if is_few else step
+
+
+def _binned(language: Language, terms: list[Term], rows: Array, hits: Array) -> dict[str, Any]:
+    """Join the bins of the terms' column into a few, which keep the terms' own cuts."""
+    column = language.columns[terms[0].column]
     cuts = np.flatnonzero(column.levels <= (rows.sum() >= _ROWS_FOR_FINE_BINS)) + 1
-    cuts = np.union1d(cuts[:: -(-len(cuts) // _MOST_BINS) or 1], language.span(term))
+    cuts = np.union1d(cuts[:: -(-len(cuts) // _MOST_BINS) or 1], list(map(language.span, terms)))
     cuts = cuts[(cuts > 0) & (cuts < column.n_values)]
     firsts = np.append(0, cuts)
     return {
         "column": column.coding.field.name,
         "cuts": column.coding.cuts[cuts - 1].tolist(),
         "rows": np.add.reduceat(rows, firsts).astype(np.int64).tolist(),
-        "hits": np.add.reduceat(along[1], firsts).astype(np.int64).tolist(),
+        "hits": np.add.reduceat(hits, firsts).astype(np.int64).tolist(),
     }
-
-
-def detectable(n_rows: int, class_rows: int, support: int, log_level: float) -> dict[str, Any]:
-    """The rate at which a rule of a tenth of the rows would likely reach a p-value's logarithm."""
-    covered = min(max(round(n_rows * _DETECTED_SHARE), support, 1), n_rows)
-    expected, most = covered * class_rows / n_rows, min(covered, class_rows)
-    steps = np.geomspace(0.5, max(most - expected, 0.5), 200)
-    counts = np.unique(np.ceil(expected + steps).clip(max=most)).astype(np.int64)
-    passing = counts[log_p_values(n_rows, class_rows, covered, counts) <= log_level]
-    rate = None
-    if len(passing):
-        # The rate that gives that count or more four times in five, by Wilson's bound.
-        x, z = float(passing[0]), _LIKELY
-        rate = (x + z * z / 2 + z * math.sqrt(x * (1 - x / covered) + z * z / 4)) / (
-            covered + z * z
-        )
-        rate = min(rate, most / covered)
-    return {"base_rate": class_rows / n_rows, "share": covered / n_rows, "rate": rate}

@@ -4,173 +4,161 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from carspark.arrays import Array
 from carspark.corrections.verdict import Verdict
-from carspark.findings.climb import Ground
-from carspark.findings.counting import Counter, Counts
-from carspark.findings.describe import detectable, findings_table, slope
+from carspark.findings.climb import SearchSpace
+from carspark.findings.counting import MOST_CANDIDATES, CandidateCounter, Counts
+from carspark.findings.describe import Describer
+from carspark.findings.detectable import costliest_single, detectable
 from carspark.findings.drawing import draw
-from carspark.findings.guarantee import Guarantee
-from carspark.findings.judge import Finding
-from carspark.findings.language import Language, columns_of
-from carspark.findings.logistic import Cells, fit_all_classes
-from carspark.findings.pairs import Halves
-from carspark.findings.prices import Prices
+from carspark.findings.language import Language, without
+from carspark.findings.models import SampleModels
+from carspark.findings.pairs import PairScreen
+from carspark.findings.penalty import Penalty
 from carspark.findings.reading import Reader
 from carspark.findings.sample import Sample
-from carspark.findings.search import search
-from carspark.findings.seeds import seeds_of
+from carspark.findings.search import Search
 from carspark.findings.selection import Selection
-from carspark.findings.terms import Terms
-from carspark.findings.testing import tests_of
+from carspark.findings.shortening import plainest
+from carspark.findings.terms import TermCatalog
+from carspark.findings.testing import Evidence, Finding
+from carspark.findings.vocabulary import vocabulary_of
 from carspark.job import MiningJob
 from carspark.options import MineOptions
-from carspark.rules.figures import figures
 
 #: With the spare rules and the few more that the search may give, this is what one pass can count.
 MOST_FINDINGS = 24
-_SPARE = 6  # mined rules that are counted too, in case the sample was too small to see them
+_LEADS = 3  # conditions that are counted too, in case the sample was too small to show them
 #: An automatic support keeps mined patterns few. Findings need no such help, and may be rarer.
 _BELOW_AUTOMATIC, _FEWEST_ROWS = 5, 5
-_EXPLORATORY = ("count", "antecedent_count", "confidence", "log10_p")
 
 
-def find(job: MiningJob, verdict: Verdict, keys: Array, options: MineOptions) -> dict[str, Any]:
-    """A result's `findings`, `model` and `search`. Its key rules are the tests `keys`."""
-    return _Finder(job, verdict, options).run(keys)
+def find(job: MiningJob, verdict: Verdict, options: MineOptions) -> dict[str, Any]:
+    """Return a result's `findings`, `model` and `search`."""
+    return _Finder(job, verdict, options).run()
 
 
 class _Finder:
     def __init__(self, job: MiningJob, verdict: Verdict, options: MineOptions) -> None:
-        self._job, self._verdict, self._options = job, verdict, options
-        self._support, self._explored = job.support(options), verdict.mined.dataset
+        self._job, self._options = job, options
+        self._explored, self._tested = verdict.mined.dataset, verdict.dataset
+        self._support, totals = job.support(options), job.classes.totals
+        codings = job.columns.codings(self._support, options)
         if options.min_support == "auto":
             self._support = max(_FEWEST_ROWS, self._support // _BELOW_AUTOMATIC)
-        counted, totals = job.columns.counted, job.classes.totals
-        columns = columns_of(
-            counted, self._explored.codings, list(job.columns.precut), self._support, options
-        )
+        columns = [
+            vocabulary_of(column, coding, job.roles, self._support)
+            for column, coding in zip(job.columns.counted, codings, strict=True)
+        ]
         self._language = Language(columns, len(totals), options.max_length)
-        self._guarantee = Guarantee(self._language, verdict, options)
-        self._prices = Prices(self._language, self._guarantee, options.is_holdout)
+        self._penalty = Penalty(self._language, options.alpha, options.is_holdout)
+        self._most = min(options.max_findings, MOST_FINDINGS)
         #: The class that a reader cares for most.
         self._focus = int(totals.argmax() if len(totals) > 2 else totals.argmin())
         self._focus = self._focus if options.target is None else 0
 
-    def run(self, keys: Array) -> dict[str, Any]:
-        found: dict[str, Any] = {"search": {"slopes": [], "detectable": self._detectable()}}
+    def run(self) -> dict[str, Any]:
+        search: dict[str, Any] = {"guarantee": "conditions", "slopes": [], "topics": []}
         if not self._language.n_codes:
-            return found
-        reader = Reader(self._job, self._language, self._options)
-        counter, counts, chosen, adjusted = self._chosen(reader, keys)
-        if not chosen:
-            return found
-        explored = counter.cells(counts).of_rules(chosen)
-        if self._verdict.holdout:
-            counter, counts, explored, chosen, adjusted = self._confirmed(
-                reader, counter, explored, chosen
+            return {"search": search | {"detectable": self._detectable(1)}}
+        reader, totals = Reader(self._job, self._language, self._options), self._explored.totals
+        drawn = draw(reader, self._explored, self._options.seed)
+        search["detectable"] = self._detectable(drawn.noise)
+
+        def count(candidates: list[Finding]) -> Counts:
+            counter = CandidateCounter(self._language, candidates, len(totals))
+            if drawn.is_whole:
+                return Counts(counter, counter.count(drawn.rows))
+            return counter.count_all(reader.rows(counter.columns), totals)
+
+        models = SampleModels(
+            SearchSpace(
+                Sample(drawn.rows, self._language, len(totals)),
+                TermCatalog(self._language),
+                PairScreen(drawn.rows, self._language),
+                replace(self._penalty, noise=drawn.noise),
+                self._support,
+                lean=-1 if len(totals) == 2 and self._focus else 1,
             )
-        if chosen:
-            described = self._described(counter, counts, explored, chosen, adjusted)
-            found["search"]["slopes"] = described.pop("slopes")
-            found |= described
-        return found
-
-    def _counter(self, findings: list[Finding]) -> Counter:
-        rules, labels = [f.rule for f in findings], [f.label for f in findings]
-        return Counter(self._language, rules, labels, len(self._job.classes.totals))
-
-    def _chosen(self, reader: Reader, keys: Array) -> tuple[Counter, Counts, list[int], Array]:
-        """Search a sample, and choose among what it suggests by all the explored rows.
-
-        Returns the candidates' counter, their counts, the chosen ones, and all adjusted p-values.
-        """
-        options, language, totals = self._options, self._language, self._explored.totals
-        most = min(options.max_findings, MOST_FINDINGS)
-        drawn = draw(reader, self._explored, options.seed)
-        seeds = seeds_of(self._verdict, keys, language, options.alpha)
-        ground = Ground(
-            Sample(drawn.rows, language, len(totals)),
-            Terms(language, self._guarantee.items),
-            Halves(drawn.rows, language),
-            replace(self._prices, noise=drawn.noise),
-            self._support,
-            lean=-1 if len(totals) == 2 and self._focus else 1,
         )
-        found = search(ground, list(seeds), most)
-        strong = [seed for seed in seeds if self._prices.would_pass(seed.rule, seeds[seed])]
-        spare = [] if drawn.is_whole else [seed for seed in strong if seed not in found][:_SPARE]
-        counter = self._counter(found + spare)
-        if not counter.rules:
-            return counter, Counts(np.empty(0), np.empty(0), []), [], np.empty(0)
-        if drawn.is_whole:
-            counts = counter.count(drawn.rows)
-        else:
-            counts = counter.count_all(reader.rows(counter.columns), totals)
-        selection = Selection(found + spare, counter.cells(counts), self._prices)
-        adjusted = np.zeros(len(counter.rules))
-        if not options.is_holdout:
-            adjusted = self._guarantee.adjusted(counter.rules, selection.tests)
-        is_fit = (adjusted <= options.alpha) & (selection.tests.coverage >= self._support)
-        fit = np.flatnonzero(is_fit).tolist()
-        own, others = [n for n in fit if n < len(found)], [n for n in fit if n >= len(found)]
-        return counter, counts, selection.chosen(own, others, most), adjusted
+        found = list(dict.fromkeys(Search(models, self._most).run()))
+        spare = [] if drawn.is_whole else self._spare(models, found)
+        if not found and not spare:
+            return {"search": search}
+        selection = Selection(count([*found, *spare]), self._penalty)
+        found, spare = ([f for f in own if self._passes(f, selection)] for own in (found, spare))
+        chosen = selection.chosen(found, spare, self._most)
+        explored, counts = None, selection.counts
+        adjusted = {f: self._adjusted(selection.evidence[f], self._cost(f)) for f in chosen}
+        if chosen and self._options.is_holdout:
+            fall_backs = {f: self._fall_backs(f, selection.evidence[f], 1)[:1] for f in chosen}
+            proposed = [*chosen, *(each for own in fall_backs.values() for each in own)]
+            explored = count(list(dict.fromkeys(proposed))[:MOST_CANDIDATES])
+            counts = explored.counter.count_all(reader.rows(is_held=True), self._tested.totals)
+            adjusted = self._confirmed(fall_backs, explored, counts)
+        if not adjusted:
+            return {"search": search}
+        names, notations = self._job.classes.names, self._job.source.notations
+        described = Describer(counts, explored, names, notations, self._options).describe(adjusted)
+        search |= {name: described.pop(name) for name in ("slopes", "topics")}
+        return described | {"search": search}
+
+    def _cost(self, finding: Finding) -> float:
+        return self._language.cost(finding.rule)
+
+    def _adjusted(self, evidence: Evidence, cost: float) -> float:
+        """Divide a finding's largest p-value by its weight."""
+        return math.exp(min(cost - evidence.surprise, 0))
+
+    def _passes(self, finding: Finding, selection: Selection) -> bool:
+        evidence = selection.evidence[finding]
+        needed = self._penalty.surprise_needed(self._cost(finding))
+        return bool(evidence.surprise >= needed) and evidence.rows >= self._support
+
+    def _fall_backs(self, finding: Finding, evidence: Evidence, noise: float) -> list[Finding]:
+        """List the finding without each condition that other rows may fail, the weakest first."""
+        sure = noise * (self._cost(finding) - math.log(self._options.alpha))
+        weakest = sorted(zip(evidence.surprises, finding.rule, strict=False))
+        parts = [without(finding.rule, term) for surprise, term in weakest if surprise < sure]
+        return [finding._replace(rule=part) for part in parts if part]
+
+    def _spare(self, models: SampleModels, found: list[Finding]) -> list[Finding]:
+        """List what else all the rows should count: fall-backs, and what the sample only hints."""
+        noise = models.space.penalty.noise
+        spare = [each for f in found for each in self._fall_backs(f, models.evidence(f), noise)]
+        for label in models.labels[:_LEADS]:
+            leads = models.climb(models.model(found, label)).leads(_LEADS)
+            spare += [plainest(models, Finding(lead, label)) for lead in leads]
+        spare = [each for each in dict.fromkeys(spare) if each not in found and models.passes(each)]
+        return spare[: MOST_CANDIDATES - len(found)]
 
     def _confirmed(
-        self, reader: Reader, first: Counter, explored: Cells, chosen: list[int]
-    ) -> tuple[Counter, Counts, Cells, list[int], Array]:
-        """The same for the evaluation rows, with the explored cells of the rules that pass."""
-        findings = [Finding(first.rules[number], first.labels[number]) for number in chosen]
-        counter, totals = self._counter(findings), self._verdict.dataset.totals
-        counts = counter.count_all(reader.rows(is_held=True), totals)
-        selection = Selection(findings, counter.cells(counts), self._prices)
-        before = tests_of(explored, counter.labels).directions(self._explored.totals)
-        adjusted = self._guarantee.adjusted(counter.rules, selection.tests)
-        passes = (adjusted <= self._options.alpha) & (selection.directions == before)
-        kept = selection.agreeing(np.flatnonzero(passes).tolist())
-        return counter, counts, explored.of_rules(kept), kept, adjusted
+        self, fall_backs: dict[Finding, list[Finding]], explored: Counts, held: Counts
+    ) -> dict[Finding, float]:
+        """Test the proposals on the evaluation rows. One that fails gives way to its fall-back."""
+        before, after = (Selection(counts, self._penalty) for counts in (explored, held))
+        # Other rows chose these rules, so they can have all the weight.
+        cost = math.log(len(after.evidence))
+        passed = {
+            finding: p
+            for finding, evidence in after.evidence.items()
+            if (p := self._adjusted(evidence, cost)) <= self._options.alpha
+            and evidence.direction == before.evidence[finding].direction
+        }
+        told = [[each for each in (f, *own) if each in passed][:1] for f, own in fall_backs.items()]
+        kept = after.agreeing(list(dict.fromkeys(each for own in told for each in own)))
+        return {finding: passed[finding] for finding in kept}
 
-    def _described(
-        self, counter: Counter, counts: Counts, explored: Cells, chosen: list[int], adjusted: Array
-    ) -> dict[str, Any]:
-        options, names = self._options, self._job.classes.names
-        totals = self._verdict.dataset.totals
-        cells, labels = counter.cells(counts).of_rules(chosen), np.array(counter.labels)[chosen]
-        is_turned = np.zeros(len(chosen), bool)
-        if len(names) == 2 and options.target is None:
-            is_turned = tests_of(cells, labels.tolist()).directions(totals) < 0
-        labels = (labels + is_turned).tolist()
-        columns = {**figures(tests_of(cells, labels), totals), "p_adjusted": adjusted[chosen]}
-        matches, rows = cells.matches, cells.counts
-        if options.is_holdout:
-            before = figures(tests_of(explored, labels), self._explored.totals)
-            columns |= {f"exploratory_{name}": before[name] for name in _EXPLORATORY}
-            matches = np.vstack([matches, explored.matches])
-            rows = np.vstack([rows, explored.counts])
-        rules = [counter.rules[number] for number in chosen]
-        consequents = [(options.label, names[label]) for label in labels]
-        table = findings_table(
-            self._language, rules, consequents, self._job.source.notations, columns
-        )
-        slopes = [
-            {"rule_id": table["rule_id"][at].as_py()}
-            | slope(self._language, term, along[::-1] if is_turned[at] else along)
-            for at, number in enumerate(chosen)
-            for (owner, term), along in zip(counter.runs, counts.along, strict=True)
-            if owner == number and self._language.item(term).condition.kind == "range"
-        ]
-        intercepts, coefficients = fit_all_classes(matches, rows)
-        model = {"intercepts": intercepts.tolist(), "coefficients": coefficients.tolist()}
-        return {"findings": table, "model": model, "slopes": slopes}
-
-    def _detectable(self) -> dict[str, Any]:
-        """For a rule of one condition, which is one of ten on its column."""
-        language, dataset = self._language, self._explored
-        if self._verdict.dataset.size < dataset.size:
-            dataset = self._verdict.dataset
-        cost = language.length_costs[1] + language.column_cost + math.log(10)
-        level = -float(self._prices.surprise_needed(cost, False))
-        least = detectable(dataset.size, int(dataset.totals[self._focus]), self._support, level)
+    def _detectable(self, noise: float) -> dict[str, Any]:
+        """Return the smallest effect that a finding of one value or threshold could have shown."""
+        explored, tested, strata = self._explored, self._tested, self._job.strata
+        cost, penalty = costliest_single(self._language), self._penalty
+        # A stratum's first row is compared with nothing.
+        usable = 1 - (len(strata.sizes) - 1) / strata.sizes.sum() if strata else 1
+        hurdles = [(explored.size * usable, float(penalty.surprise_needed(cost)))]
+        if noise > 1:
+            hurdles.append((explored.size * usable / noise, float(penalty.price(cost)) + 2))
+        if self._options.is_holdout:
+            hurdles.append((tested.size * usable, -math.log(penalty.alpha / 2)))
+        base_rate = float(tested.totals[self._focus] / tested.size)
+        least = detectable(base_rate, self._support / explored.size, hurdles)
         return {"consequent": self._job.classes.names[self._focus], **least}

@@ -15,27 +15,22 @@ _LONGEST_STEP = 4.0
 MOST_CLASSES = 24
 
 
-class Cells(NamedTuple):
-    """Rows that match the same rules and share a stratum are a cell."""
+class Segments(NamedTuple):
+    """Rows that match the same rules and share a stratum are a segment."""
 
-    matches: Array  # bool[cells, rules]
-    strata: Array  # int64[cells], numbered from 0
-    counts: Array  # float64[cells, classes]
+    matches: Array  # bool[segments, rules]
+    strata: Array  # int64[segments], numbered from 0
+    counts: Array  # float64[segments, classes]
 
-    def of_rules(self, rules: list[int]) -> "Cells":
+    def of_rules(self, rules: list[int]) -> "Segments":
         return self._replace(matches=self.matches[:, rules])
 
-    def merged(self) -> "Cells":
-        """With one cell for those that the rules, of which there are 32 at most, do not part."""
+    def merged(self) -> "Segments":
+        """Join the segments that the rules, of which there are 32 at most, do not part."""
         keys = self.strata << 32 | self.matches @ (1 << np.arange(self.matches.shape[1]))
         _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
         counts = np.stack([np.bincount(numbers, part) for part in self.counts.T], axis=1)
-        return Cells(self.matches[firsts], self.strata[firsts], counts)
-
-    def by_stratum(self, which: Array | slice = slice(None)) -> Array:
-        """float64[strata, classes]: the rows of some cells."""
-        strata, size = self.strata[which], int(self.strata.max()) + 1
-        return np.stack([np.bincount(strata, part, size) for part in self.counts[which].T], axis=1)
+        return Segments(self.matches[firsts], self.strata[firsts], counts)
 
 
 class Fit(NamedTuple):
@@ -43,14 +38,16 @@ class Fit(NamedTuple):
 
     intercepts: Array  # float64[strata]
     slopes: Array  # float64[rules]
-    chances: Array  # float64[cells]: of the class
+    chances: Array  # float64[segments]: of the class
+    residuals: Array  # float64[segments]: the rows of the class, less those expected
+    variances: Array  # float64[segments]: of those
     log_likelihood: float  # with the prior's
 
 
-def fit_class(cells: Cells, label: int, start: tuple[Array, Array] | None = None) -> Fit:
+def fit_class(segments: Segments, label: int, start: tuple[Array, Array] | None = None) -> Fit:
     """By Newton's method, from some intercepts and slopes if they are given."""
-    x, strata = cells.matches.astype(float), cells.strata
-    hits, rows = cells.counts[:, label], cells.counts.sum(axis=1)
+    x, strata = segments.matches.astype(float), segments.strata
+    hits, rows = segments.counts[:, label], segments.counts.sum(axis=1)
     stratum_hits, stratum_rows = np.bincount(strata, hits), np.bincount(strata, rows)
     base = np.log((stratum_hits + 0.01) / (stratum_rows - stratum_hits + 0.01))
 
@@ -59,14 +56,18 @@ def fit_class(cells: Cells, label: int, start: tuple[Array, Array] | None = None
         losses = np.maximum(scores, 0) + np.log1p(np.exp(-abs(scores)))
         prior = RIDGE * slopes @ slopes + _STRATUM_RIDGE * ((intercepts - base) ** 2).sum()
         likelihood = float(hits @ scores - rows @ losses - prior / 2)
-        return Fit(intercepts, slopes, np.exp(scores - losses), likelihood)
+        chances = np.exp(scores - losses)
+        expected = rows * chances
+        return Fit(
+            intercepts, slopes, chances, hits - expected, expected * (1 - chances), likelihood
+        )
 
     fit = at(base, np.zeros(x.shape[1]))
     # A start from another model can be far worse than none, if that had a pure rule.
     if start and (warm := at(*start)).log_likelihood > fit.log_likelihood:
         fit = warm
     for _ in range(50):
-        residuals, variances = hits - rows * fit.chances, rows * fit.chances * (1 - fit.chances)
+        residuals, variances = fit.residuals, fit.variances
         centred, means, totals = centred_in_strata(x, strata, variances)
         pulls = np.bincount(strata, residuals) - _STRATUM_RIDGE * (fit.intercepts - base)
         gradient = residuals @ x - pulls @ means - RIDGE * fit.slopes
@@ -93,22 +94,22 @@ class ClassFits:
         self._last: dict[int, tuple[Array, dict[Hashable, float]]] = {}
 
     def fit(
-        self, cells: Cells, label: int, names: Sequence[Hashable], near: Fit | None = None
+        self, segments: Segments, label: int, names: Sequence[Hashable], near: Fit | None = None
     ) -> Fit:
-        """`names` tell the cells' rules apart. `near` is a fit of all but the last of them."""
+        """`names` tell the segments' rules apart. `near` is a fit of all but the last of them."""
         start = None
         if near:
             start = near.intercepts, np.append(near.slopes, 0)
         elif names and label in self._last:
             intercepts, slopes = self._last[label]
             start = intercepts, np.array([slopes.get(name, 0.0) for name in names])
-        fit = fit_class(cells, label, start)
+        fit = fit_class(segments, label, start)
         self._last[label] = fit.intercepts, dict(zip(names, fit.slopes.tolist(), strict=True))
         return fit
 
 
 def centred_in_strata(x: Array, strata: Array, variances: Array) -> tuple[Array, Array, Array]:
-    """x[cells, rules] less its weighted mean in each stratum; those means; the strata's weights."""
+    """Return x[segments, rules] less its weighted mean in each stratum, the means and weights."""
     totals = np.bincount(strata, variances) + _STRATUM_RIDGE
     if len(totals) == 1:
         means = (variances @ x)[None] / totals
@@ -133,13 +134,13 @@ def modelled_classes(totals: Array) -> list[int]:
 
 
 def fit_all_classes(matches: Array, counts: Array) -> tuple[Array, Array]:
-    """The multinomial model of cells: intercepts[classes] and coefficients[rules, classes].
+    """The multinomial model of segments: intercepts[classes] and coefficients[rules, classes].
 
     With two classes the second one's are 0.
     """
     totals, n_rules = counts.sum(axis=0), matches.shape[1]
     if len(totals) == 2:
-        fit = fit_class(Cells(matches, np.zeros(len(counts), np.int64), counts), 0)
+        fit = fit_class(Segments(matches, np.zeros(len(counts), np.int64), counts), 0)
         return np.append(fit.intercepts, 0), np.stack([fit.slopes, np.zeros(n_rules)], axis=1)
     own = modelled_classes(totals)
     places = np.full(len(totals), len(own))

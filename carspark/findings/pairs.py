@@ -1,7 +1,4 @@
-"""Screens pairs of columns, each cut in half, for an effect that neither has alone.
-
-Mined rules catch such pairs too, but a pair of quartiles has only a quarter of the rows.
-"""
+"""Screens pairs of columns, each cut in half, for an effect that neither has alone."""
 
 import numpy as np
 
@@ -13,8 +10,8 @@ _MOST_COLUMNS = 64  # a bit each
 _LEAST_SCORE = 9.0  # a squared normal deviate
 
 
-class Halves:
-    """For each column, the threshold or value that parts the rows most evenly."""
+class PairScreen:
+    """Cuts each column at the threshold or value that parts the rows most evenly."""
 
     def __init__(self, rows: CodedRows, language: Language) -> None:
         everyone, slots = np.arange(rows.size), np.zeros(rows.size, np.int64)
@@ -38,8 +35,8 @@ class Halves:
         self._centred = flags - np.array(means, np.float32)
         self._spreads = np.array([mean * (1 - mean) for mean in means])
 
-    def best_pairs(self, residuals: Array, variance: float, count: int) -> list[Rule]:
-        """From each row's residual times its weight, and the variance of the sum of those."""
+    def best(self, residuals: Array, variance: float, count: int) -> list[Rule]:
+        """Return the best pairs, from each row's weighted residual and their sum's variance."""
         sums = (self._centred.T * residuals.astype(np.float32)) @ self._centred
         scores = np.triu(sums, 1).astype(float) ** 2
         scores /= variance * np.outer(self._spreads, self._spreads) + 1e-9

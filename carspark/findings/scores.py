@@ -1,55 +1,80 @@
-"""What a rule would add to a model, from sums over its rows, without fitting anything.
+"""What a rule would add to a model, and how its tests would end, from sums over its rows.
 
-This is the score test given the model. Its statistic overrates a small rule in a rare class, so it
-is turned into the likelihood ratio of the 2 x 2 table that has the same variance and skew.
+Both are score tests, so nothing is fitted. A score statistic overrates a small rule in a rare
+class, so it is turned into the likelihood ratio of the 2 x 2 table of the same variance and skew.
 """
 
 import numpy as np
 
 from carspark.arrays import Array
-from carspark.findings.logistic import Cells, Fit, centred_in_strata, information
+from carspark.findings.logistic import Fit, Segments, centred_in_strata, information
 
 #: The columns of the sums. Those from PROJECTIONS on tell how the model already spans the rule.
-ROWS, RESIDUALS, VARIANCES, SKEWS, PROJECTIONS = 0, slice(1, 3), slice(3, 5), slice(5, 7), 7
+ROWS, RESIDUAL, VARIANCE, SKEW, PROJECTIONS = range(5)
 _OWN_STRATA = 16  # smaller strata are taken as one, which only underrates a rule
 
 
-def row_terms(cells: Cells, label: int, fit: Fit) -> Array:
-    """float64[2 x cells, sums]: what a row adds, by its cell and whether it has the class.
+def row_terms(chances: Array) -> Array:
+    """Return what a row adds to the first four sums, as float64[2 x segments, 4].
 
-    Each pair of columns holds a figure given the model, and then given the strata alone.
+    Each segment has its chance of the class. Its rows without the class come first.
     """
-    rows = cells.counts.sum(axis=1)
-    base = np.bincount(cells.strata, cells.counts[:, label]) / np.maximum(
-        np.bincount(cells.strata, rows), 1e-9
-    )
-    chances = np.stack([fit.chances, base[cells.strata]], axis=1)
     variances = chances * (1 - chances)
-    weights = rows * variances[:, 0]
-    centred = centred_in_strata(cells.matches.astype(float), cells.strata, weights)[0]
-    whitened = centred @ np.linalg.inv(np.linalg.cholesky(information(centred, weights))).T
-    groups = np.minimum(cells.strata, _OWN_STRATA)
-    constants = np.eye(groups.max() + 1)[groups] / np.sqrt(np.bincount(groups, weights) + 1e-9)
-    spanned = np.column_stack([constants, whitened]) * variances[:, :1]
-    skews = variances * (1 - 2 * chances)
-    terms = np.column_stack([np.ones(len(rows)), -chances, variances, skews, spanned]).repeat(2, 0)
-    terms[1::2, RESIDUALS] += 1
+    columns = [np.ones(len(chances)), -chances, variances, variances * (1 - 2 * chances)]
+    terms = np.column_stack(columns).repeat(2, axis=0)
+    terms[1::2, RESIDUAL] += 1
     return terms
 
 
-def gains(sums: Array, whole: Array) -> Array:
-    """float64[2, rules]: the log-likelihood that each gains, given the model and on its own.
+def model_terms(segments: Segments, fit: Fit) -> Array:
+    """Return `row_terms` under a model, and each row's projections on that model's rules."""
+    variances = fit.chances * (1 - fit.chances)
+    weights = segments.counts.sum(axis=1) * variances
+    centred = centred_in_strata(segments.matches.astype(float), segments.strata, weights)[0]
+    whitened = centred @ np.linalg.inv(np.linalg.cholesky(information(centred, weights))).T
+    groups = np.minimum(segments.strata, _OWN_STRATA)
+    constants = np.eye(groups.max() + 1)[groups] / np.sqrt(np.bincount(groups, weights) + 1e-9)
+    spanned = np.column_stack([constants, whitened]) * variances[:, None]
+    return np.column_stack([row_terms(fit.chances), spanned.repeat(2, axis=0)])
 
-    `sums` are over each rule's rows, and `whole` over all rows.
+
+def gains(sums: Array) -> Array:
+    """Return the log-likelihood that each rule would add, from sums[rules] of `model_terms`."""
+    variances, projections = np.maximum(sums[:, VARIANCE], 1e-9), sums[:, PROJECTIONS:]
+    free = 1 - np.einsum("ij,ij->i", projections, projections) / variances
+    return _likelihood_ratios(sums[:, RESIDUAL], variances, _chances(sums), free)
+
+
+def surprises(inner: Array, outer: Array) -> Array:
+    """Return about minus the log p-value of some rows against the rest of `outer`, with its sign.
+
+    Both are sums of `row_terms` under the strata alone, and they broadcast against each other.
     """
-    own, projections = np.ascontiguousarray(sums[:, :PROJECTIONS].T), sums[:, PROJECTIONS:]
-    residuals, variances = own[RESIDUALS], np.maximum(own[VARIANCES], 1e-9)
-    spanned = variances**2 / max(whole[VARIANCES][1], 1e-9)
-    spanned[0] = np.einsum("ij,ij->i", projections, projections)
-    free = (1 - spanned / variances).clip(1e-4, 1 - 1e-9)
-    chances = ((1 - own[SKEWS] / variances) / 2).clip(1e-9, 1 - 1e-9)
+    chances = _chances(outer)
+    variances, whole = (np.maximum(sums[..., VARIANCE], 1e-9) for sums in (inner, outer))
+    # The outer rows have a rate of their own, which takes the place of the strata's.
+    rates = (chances + outer[..., RESIDUAL] * chances * (1 - chances) / whole).clip(1e-9, 1 - 1e-9)
+    excess = inner[..., RESIDUAL] - outer[..., RESIDUAL] * variances / whole
+    scale = rates * (1 - rates) / (chances * (1 - chances))
+    ratios = _likelihood_ratios(excess, variances * scale, rates, 1 - variances / whole)
+    signed: Array = np.sign(excess) * (ratios + np.log1p(ratios) / 2)
+    return signed
+
+
+def _chances(sums: Array) -> Array:
+    """Return the one chance of the class that would give these sums' variance and skew."""
+    chances: Array = (1 - sums[..., SKEW] / np.maximum(sums[..., VARIANCE], 1e-9)) / 2
+    return chances.clip(1e-9, 1 - 1e-9)
+
+
+def _likelihood_ratios(excess: Array, variances: Array, chances: Array, free: Array) -> Array:
+    """Return the log-likelihood ratio of 2 x 2 tables whose first count is `excess` too high.
+
+    `variances` are of a table's first line, and `free` is the other line's share of the rows.
+    """
+    free = free.clip(1e-4, 1 - 1e-9)
     hits, misses, outside = variances / (1 - chances), variances / chances, free / (1 - free)
     expected = np.array([hits, misses, hits * outside, misses * outside])
-    seen = np.maximum(expected + np.array([residuals, -residuals, -residuals, residuals]), 1e-300)
+    seen = np.maximum(expected + np.array([excess, -excess, -excess, excess]), 1e-300)
     total: Array = (seen * np.log(seen / expected) - seen + expected).sum(axis=0)
-    return total
+    return total.clip(0)

@@ -2,91 +2,84 @@
 
 import numpy as np
 
-from carspark.findings.judge import Finding
-from carspark.findings.logistic import Cells, ClassFits, Fit
-from carspark.findings.prices import Prices
-from carspark.findings.testing import tests_of
+from carspark.findings.counting import Counts
+from carspark.findings.logistic import ClassFits, Fit
+from carspark.findings.penalty import Penalty
+from carspark.findings.testing import Finding, evidence_for
 
 
 class Selection:
-    """Chooses among candidates, which go by their numbers."""
+    """Tests counted candidates, and chooses among them."""
 
-    def __init__(self, candidates: list[Finding], cells: Cells, prices: Prices) -> None:
-        self._candidates, self._cells, self._prices = candidates, cells, prices
-        self._labels = [candidate.label for candidate in candidates]
-        self.tests = tests_of(cells, self._labels)
-        self.directions = self.tests.directions(cells.counts.sum(axis=0).astype(np.int64))
+    def __init__(self, counts: Counts, penalty: Penalty) -> None:
+        self.counts, self._penalty = counts, penalty
+        self.evidence = {each: evidence_for(each, counts.of) for each in counts.counter.candidates}
         self._fitter = ClassFits()
-        self._fits: dict[tuple[frozenset[int], int], Fit] = {}
+        self._fits: dict[tuple[frozenset[Finding], int], Fit] = {}
 
-    def chosen(self, found: list[int], spare: list[int], most: int) -> list[int]:
-        """Those `found` that still pay, and any `spare` ones that add to them; the best first."""
+    def chosen(self, found: list[Finding], spare: list[Finding], most: int) -> list[Finding]:
+        """Keep those `found` that still pay, and any `spare` ones that add to them; best first."""
         kept, spare = self._paying(found, most), list(spare)
         while spare:
-            best = max(spare, key=lambda number: self._worth(number, kept))
+            best = max(spare, key=lambda finding: self._worth(finding, kept))
             if self._worth(best, kept) <= 0:
                 break
             spare.remove(best)
             kept = self._paying([*kept, best], most)
         return self._in_order(self.agreeing(kept))
 
-    def agreeing(self, numbers: list[int]) -> list[int]:
+    def agreeing(self, findings: list[Finding]) -> list[Finding]:
         """Drop rules, the last first, until each points the same way alone as given the others."""
-        kept = list(numbers)
-        while turned := [number for number in kept if not self._agrees(number, kept)]:
+        kept = list(findings)
+        while turned := [finding for finding in kept if not self._agrees(finding, kept)]:
             kept.remove(turned[-1])
         return kept
 
-    def _paying(self, numbers: list[int], most: int) -> list[int]:
-        kept = list(numbers)
+    def _paying(self, findings: list[Finding], most: int) -> list[Finding]:
+        kept = list(findings)
         while kept:
-            worth = {n: self._worth(n, [other for other in kept if other != n]) for n in kept}
+            worth = {f: self._worth(f, [other for other in kept if other != f]) for f in kept}
             if worth[worst := min(kept, key=worth.__getitem__)] > 0 and len(kept) <= most:
                 break
             kept.remove(worst)
         return kept
 
-    def _in_order(self, numbers: list[int]) -> list[int]:
-        """Each is the one that adds the most to those before it."""
-        order: list[int] = []
-        gains = dict.fromkeys(numbers, np.inf)
+    def _in_order(self, findings: list[Finding]) -> list[Finding]:
+        """Sort findings so that each is the one that adds the most to those before it."""
+        order: list[Finding] = []
+        gains = dict.fromkeys(findings, np.inf)
         while gains:
             # A gain seldom rises as rules are added, so only the best are worked out anew.
             best = -np.inf
-            for number in sorted(gains, key=lambda number: -gains[number]):
-                if gains[number] > best:
-                    gains[number] = self._gain(number, order)
-                    best = max(best, gains[number])
+            for finding in sorted(gains, key=lambda finding: -gains[finding]):
+                if gains[finding] > best:
+                    gains[finding] = self._gain(finding, order)
+                    best = max(best, gains[finding])
             order.append(max(gains, key=gains.__getitem__))
             del gains[order[-1]]
         return order
 
-    def _agrees(self, number: int, numbers: list[int]) -> bool:
-        slope = self._fit(numbers, self._labels[number]).slopes[sorted(numbers).index(number)]
-        return bool(slope * self.directions[number] > 0)
+    def _agrees(self, finding: Finding, findings: list[Finding]) -> bool:
+        slope = self._fit(findings, finding.label).slopes[sorted(findings).index(finding)]
+        return bool(slope * self.evidence[finding].direction > 0)
 
-    def _worth(self, number: int, others: list[int]) -> float:
-        if not self._agrees(number, [*others, number]):
+    def _worth(self, finding: Finding, others: list[Finding]) -> float:
+        if not self._agrees(finding, [*others, finding]):
             return -np.inf
-        labels = {self._labels[each] for each in [number, *others]}
         explained = sum(
             self._fit(others, label).log_likelihood - self._fit([], label).log_likelihood
-            for label in sorted(labels)
+            for label in sorted({each.label for each in [finding, *others]})
         )
-        rule = self._candidates[number].rule
-        return self._prices.worth_of(rule, self._gain(number, others), explained)
+        return self._penalty.worth_of(finding.rule, self._gain(finding, others), explained)
 
-    def _gain(self, number: int, others: list[int]) -> float:
-        label = self._labels[number]
-        return (
-            self._fit([*others, number], label).log_likelihood
-            - self._fit(others, label).log_likelihood
-        )
+    def _gain(self, finding: Finding, others: list[Finding]) -> float:
+        fits = [self._fit(own, finding.label) for own in ([*others, finding], others)]
+        return fits[0].log_likelihood - fits[1].log_likelihood
 
-    def _fit(self, numbers: list[int], label: int) -> Fit:
-        key = frozenset(numbers), label
+    def _fit(self, findings: list[Finding], label: int) -> Fit:
+        key = frozenset(findings), label
         if key not in self._fits:
-            own = sorted(numbers)
-            fit = self._fitter.fit(self._cells.of_rules(own).merged(), label, own)
-            self._fits[key] = fit._replace(chances=np.empty(0))
+            own, none = sorted(findings), np.empty(0)
+            fit = self._fitter.fit(self.counts.segments(own), label, own)
+            self._fits[key] = fit._replace(chances=none, residuals=none, variances=none)
         return self._fits[key]

@@ -1,21 +1,59 @@
-"""The design's own test of rules, from their cells."""
+"""The test of a finding: as a whole, and each condition within the rows that meet the others.
 
-from collections.abc import Sequence
+A rule may be reported if the largest of those p-values is at most alpha times its weight. The
+weights of all rules sum to at most 1. So the chance that any finding has even one idle condition
+is at most alpha, whatever the search did.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from carspark.findings.logistic import Cells
+from carspark.arrays import Array
+from carspark.findings.language import Rule, without
 from carspark.statistic.family import Tests, score_rules
 from carspark.statistic.stratified import CellCounts, score_in_strata
 
 
-def tests_of(cells: Cells, labels: Sequence[int]) -> Tests:
-    """Test each rule of `cells`, whose counts are whole, for its entry of `labels`."""
-    numbers, classes = np.arange(len(labels)), np.array(labels, np.int64)
-    table = cells.by_stratum().astype(np.int64)
-    if len(table) == 1:
-        counts = (cells.matches.T @ cells.counts).astype(np.int64)
-        return score_rules(numbers, classes, counts.sum(axis=1), counts[numbers, classes], table[0])
-    counts = np.concatenate([cells.by_stratum(flags).ravel() for flags in cells.matches.T])
-    found = CellCounts(np.flatnonzero(counts), counts[counts > 0].astype(np.int64))
-    return score_in_strata(found, table, numbers, classes)[0]
+class Finding(NamedTuple):
+    """A rule, and the class that it speaks of."""
+
+    rule: Rule
+    label: int  # 0 stands for both of two classes
+
+
+class Evidence(NamedTuple):
+    """What a finding's tests say."""
+
+    direction: int  # 1 if the class is more common in the rule's rows, -1 if less, else 0
+    #: Minus the log p-value of each condition and then of the whole; 0 if it points another way.
+    surprises: list[float]
+    rows: int  # that match the rule
+
+    @property
+    def surprise(self) -> float:
+        """Minus the logarithm of the largest p-value."""
+        return min(self.surprises)
+
+
+def evidence_for(finding: Finding, count: Callable[[Rule], Array]) -> Evidence:
+    """Test a finding. `count` gives a rule's rows as int64[strata, classes]."""
+    rule, label = finding
+    inner, outers = count(rule), [*(without(rule, term) for term in rule), ()]
+    found = {}
+    for outer in dict.fromkeys(outers):
+        test = compare(inner, table := count(outer), label)
+        found[outer] = int(test.directions(table.sum(axis=0))[0]), -float(test.log_p[0])
+    direction = found[()][0]
+    surprises = [found[outer][1] * (found[outer][0] * direction > 0) for outer in outers]
+    return Evidence(direction, surprises, int(inner.sum()))
+
+
+def compare(inner: Array, outer: Array, label: int) -> Tests:
+    """Test some rows against the rest of `outer`. Both are int64[strata, classes]."""
+    node, classes = np.zeros(1, np.int64), np.array([label], np.int64)
+    if len(outer) == 1:
+        return score_rules(node, classes, inner.sum(axis=1), inner[:, label], outer[0])
+    found = CellCounts(np.flatnonzero(inner), inner[inner > 0])
+    return score_in_strata(found, outer, node, classes)[0]

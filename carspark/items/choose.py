@@ -31,7 +31,7 @@ class Columns:
 
     def __init__(self, profile: Profile, roles: ColumnRoles, strata_cuts: dict[str, Array]) -> None:
         """`strata_cuts` says where items cut the strata columns that are binned."""
-        self._roles, self._absent_refused, self._strata_cuts = roles, False, strata_cuts
+        self._roles, self._strata_cuts = roles, strata_cuts
         #: The names of the columns whose cuts are settled.
         self.precut = [*roles.cuts, *strata_cuts]
         parts = zip(roles.features, roles.kinds, profile.tallies, strict=True)
@@ -39,9 +39,14 @@ class Columns:
         #: The names of the yes/no columns that look like one-hot baskets.
         self.one_hot = _one_hot([c for c in self.counted if c.field.name not in roles.cuts])
 
-    def codings(self, support: int, options: MineOptions) -> list[Coding]:
-        """Codes for all the items that may have `support` rows."""
-        codings = [self._coding(column, support, options) for column in self.counted]
+    def codings(self, support: int, options: MineOptions, *, is_lean: bool = False) -> list[Coding]:
+        """Make codes for all the items that may have `support` rows.
+
+        If `is_lean`, one-hot columns have no item for no, whatever the support.
+        """
+        # With a support of the user's own, the rules stay those of both values while they can.
+        is_lean = options.flags == "auto" and (is_lean or options.min_support == "auto")
+        codings = [self._coding(column, support, options, is_lean) for column in self.counted]
         sizes = [coding.size if coding.grid is None else 0 for coding in codings]
         if sum(sizes) > MAX_ITEMS:
             raise InputError(
@@ -51,18 +56,13 @@ class Columns:
             )
         return codings
 
-    def give_up_absent_items(self, options: MineOptions) -> bool:
-        """After too many patterns, take one-hot columns as present-only. False if it is futile."""
-        if options.flags != "auto" or not self.one_hot or self._is_one_hot_present_only(options):
-            return False
-        self._absent_refused = True
-        return True
+    def can_be_leaner(self, options: MineOptions) -> bool:
+        """Tell whether `is_lean` would give fewer items."""
+        return options.flags == "auto" and options.min_support != "auto" and bool(self.one_hot)
 
-    def _is_one_hot_present_only(self, options: MineOptions) -> bool:
-        # With a support of the user's own, the rules stay those of both values while they can.
-        return options.flags == "auto" and (options.min_support == "auto" or self._absent_refused)
-
-    def _coding(self, column: CountedColumn, support: int, options: MineOptions) -> Coding:
+    def _coding(
+        self, column: CountedColumn, support: int, options: MineOptions, is_lean: bool
+    ) -> Coding:
         roles, name = self._roles, column.field.name
         if name in roles.cuts:
             cuts = given_cuts(column, roles.cuts[name])
@@ -75,7 +75,7 @@ class Columns:
             coding = _of_words(column, support, options, left_out)
         else:
             coding = _of_numbers(column, column.scale, support, options)
-        is_one_hot = name in self.one_hot and self._is_one_hot_present_only(options)
+        is_one_hot = is_lean and name in self.one_hot
         if is_one_hot or (options.flags == "present" and column.yes_rows is not None):
             return _present_only(coding, column, support)
         return coding

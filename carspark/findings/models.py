@@ -1,0 +1,87 @@
+"""Fits and tests rules on the sample, where `climb` only estimates how that would end."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from carspark.arrays import Array
+from carspark.findings import scores
+from carspark.findings.climb import Climb, SearchSpace
+from carspark.findings.language import Rule
+from carspark.findings.logistic import ClassFits, Fit, Segments, modelled_classes
+from carspark.findings.sums import RuleSums
+from carspark.findings.testing import Evidence, Finding, evidence_for
+
+
+class Model(NamedTuple):
+    """One class's model of some findings."""
+
+    label: int
+    findings: list[Finding]
+    segments: Segments
+    numbers: Array  # int64[rows]: each one's segment
+    fit: Fit
+
+
+class SampleModels:
+    """Makes models of the sample, and keeps count of what they explain."""
+
+    def __init__(self, space: SearchSpace) -> None:
+        self.space, self._fits = space, ClassFits()
+        self.labels = modelled_classes(space.sample.count(()).sum(axis=0))
+        self._blank = {label: self.model([], label) for label in self.labels}
+        self._explained = dict.fromkeys(self.labels, 0.0)
+        self._alone: dict[int, RuleSums] = {}
+        self._evidence: dict[Finding, Evidence] = {}
+
+    def model(self, findings: list[Finding], label: int) -> Model:
+        segments, numbers = self.space.sample.parted([finding.rule for finding in findings])
+        return Model(label, findings, segments, numbers, self._fits.fit(segments, label, findings))
+
+    def accept(self, model: Model) -> None:
+        """Take this for its class's model from now on."""
+        self._explained[model.label] = self._gain(model)
+
+    def explained(self, model: Model) -> float:
+        """Return the log-likelihood that this model and those of the other classes gain."""
+        others = sum(self._explained.values()) - self._explained[model.label]
+        return max(0.0, others + self._gain(model))
+
+    def climb(self, model: Model) -> Climb:
+        """Start to score the rules that could be added to a model."""
+        if (label := model.label) not in self._alone:
+            blank = self._blank[label]
+            self._alone[label] = self._sums(blank, scores.row_terms(blank.fit.chances))
+        given = self._sums(model, scores.model_terms(model.segments, model.fit))
+        return Climb(self.space, given, self._alone[label], self.explained(model))
+
+    def evidence(self, finding: Finding) -> Evidence:
+        """Test a finding on the sample, whose rows count for those that they stand for."""
+        if finding not in self._evidence:
+            self._evidence[finding] = evidence_for(finding, self.space.sample.count)
+        return self._evidence[finding]
+
+    def passes(self, finding: Finding) -> bool:
+        penalty, evidence = self.space.penalty, self.evidence(finding)
+        needed = penalty.surprise_needed(penalty.language.cost(finding.rule))
+        return bool(evidence.surprise >= needed) and evidence.rows >= self.space.support
+
+    def added(self, rule: Rule, model: Model) -> tuple[float, Model]:
+        """Return the rule's worth, and the model with it. If it fails or turns, it has none."""
+        if not self.passes(finding := Finding(rule, model.label)):
+            return 0.0, model
+        segments, numbers = self.space.sample.split(model.segments, model.numbers, rule)
+        findings = [*model.findings, finding]
+        fit = self._fits.fit(segments, model.label, findings, model.fit)
+        if fit.slopes[-1] * self.evidence(finding).direction <= 0:
+            return 0.0, model
+        gain = fit.log_likelihood - model.fit.log_likelihood
+        worth = self.space.penalty.worth_of(rule, gain, self.explained(model))
+        return worth, Model(model.label, findings, segments, numbers, fit)
+
+    def _gain(self, model: Model) -> float:
+        return model.fit.log_likelihood - self._blank[model.label].fit.log_likelihood
+
+    def _sums(self, model: Model, row_terms: Array) -> RuleSums:
+        has_label: Array = np.equal(self.space.sample.rows.labels, model.label)
+        return RuleSums(self.space.sample, 2 * model.numbers + has_label, row_terms)

@@ -1,0 +1,44 @@
+"""What a rule must gain in log-likelihood to be worth telling, and how sure it must be to pass."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from carspark.findings.language import Language, Rule
+
+#: A condition must bring this share of all that is explained, so the list does not grow with rows.
+SHARE = 0.02
+#: A new finding is plainer than a longer one, so its first condition pays only this part of that.
+FIRST_CONDITION = 0.35
+#: A rule pays its description length too, less so many nats, but no fewer than so many.
+REBATE, LEAST_PRICE = 5.0, 2.0
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """A penalty prices rules by their cost and size, which may be numbers or arrays."""
+
+    language: Language
+    alpha: float
+    is_exploring: bool  # the rules will be tested on other rows
+    noise: float = 1.0  # how many times a sample swells the gains of chance
+
+    def surprise_needed(self, cost: Any) -> Any:
+        """Return minus the logarithm of the p-value that each of a rule's tests must reach."""
+        if self.is_exploring:
+            return np.maximum(cost - REBATE, -math.log(self.alpha))
+        return cost - math.log(self.alpha)
+
+    def price(self, cost: Any) -> Any:
+        """Return the gain that chance alone could bring to a rule of this cost."""
+        return self.noise * np.maximum(cost - REBATE, LEAST_PRICE)
+
+    def worth(self, gain: Any, cost: Any, size: Any, explained: float) -> Any:
+        """Return a rule's gain less its penalty, when other rules have `explained` so much."""
+        return gain - self.price(cost) - SHARE * (size - 1 + FIRST_CONDITION) * (explained + gain)
+
+    def worth_of(self, rule: Rule, gain: float, explained: float) -> float:
+        cost, size = self.language.cost(rule), self.language.size(rule)
+        return float(self.worth(gain, cost, size, explained))
