@@ -38,7 +38,10 @@ class TopicStep(NamedTuple):
 
 
 def shown_steps(result: RuleSet, entry: dict[str, Any]) -> list[TopicStep]:
-    """Return the steps of an entry of `search["topics"]` that have rows, for the spoken class."""
+    """Return the steps of an entry of `search["topics"]` that have rows, for the spoken class.
+
+    Values that have no order of their own come by falling rate.
+    """
     is_turned = spoken_class(result, entry["consequent"]) != entry["consequent"]
     steps = []
     for step in entry["steps"]:
@@ -49,6 +52,9 @@ def shown_steps(result: RuleSet, entry: dict[str, Any]) -> list[TopicStep]:
             condition, (low, high) = Condition(**step["condition"]), map(float, wilson(hits, rows))
             label = _label(result, condition)
             steps.append(TopicStep(condition, label, rows, hits / rows, low, high, base_rate))
+    is_text = all(step.condition.kind != "range" for step in steps)
+    if is_text and not order_of(result, entry["column"]):
+        steps.sort(key=lambda step: (step.condition.kind in ("not in", "missing"), -step.rate))
     return steps
 
 

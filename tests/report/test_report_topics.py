@@ -3,9 +3,12 @@
 import json
 from itertools import pairwise
 
+import numpy as np
+import pyarrow as pa
 import pytest
 from made_results import made_finding, made_result, made_slope, made_topic, with_findings
 
+import carspark
 from carspark.report import charts
 from carspark.report.slopes import slopes
 from carspark.report.topics import shown_topics
@@ -34,6 +37,17 @@ def test_steps_along_a_column_are_one_sentence(view):
         "above 30; against 25.0% overall."
     ) in view(stepped(AGES, [61, 40, 15]))
     assert len(shown_topics(stepped(AGES, [61, 40, 15]))) == 1
+
+
+def test_a_mined_slope_is_one_sentence_and_one_chart(view):
+    rng = np.random.default_rng(3)
+    age = rng.integers(18, 80, 20_000)
+    churn = np.where(rng.random(len(age)) < 0.6 * np.exp((18 - age) / 20), "yes", "no")
+    table = pa.table({"age": age, "churn": churn})
+    result = carspark.mine(table, label="churn", correction="bonferroni")
+    assert result.findings.num_rows > 1
+    assert len(shown_topics(result)) == len(drawn(result)) == 1
+    assert "As age rises, churn is yes less often:" in view(result)
 
 
 def test_shared_conditions_are_said_once(view):
@@ -69,9 +83,9 @@ def test_under_strata_a_trend_must_hold_against_the_expected_rates(view):
 def test_values_of_a_column_are_one_sentence_but_no_trend(view):
     values = [("x", "equals", "a"), ("x", "in", '["b", "c"]'), ("x", "not in", '["a", "b", "c"]')]
     assert (
-        "How often churn is yes varies with x: 60.0% for a, 40.0% for b or c, and 20.0% for other "
+        "How often churn is yes varies with x: 60.0% for b or c, 20.0% for a, and 40.0% for other "
         "values; against 25.0% overall."
-    ) in view(stepped(values, [60, 40, 20]))
+    ) in view(stepped(values, [20, 60, 40]))
 
 
 def test_an_ordered_column_has_a_trend(view):
