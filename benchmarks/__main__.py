@@ -1,7 +1,6 @@
 """Run the benchmarks, and print Markdown tables. docs/performance.md gives the method."""
 
 import argparse
-import logging
 import os
 import platform
 import tempfile
@@ -9,7 +8,19 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import baskets, designs, findings, fpgrowth, paper, scale, scaling, startup, wylight
+from benchmarks import (
+    baskets,
+    designs,
+    findings,
+    findings_truth,
+    fpgrowth,
+    paper,
+    scale,
+    scaling,
+    startup,
+    wylight,
+)
+from benchmarks.measure import quiet
 
 BENCHMARKS = {
     "stages": paper.stages,
@@ -31,8 +42,9 @@ BENCHMARKS = {
     "billion": scale.billion,
     "baskets": baskets.baskets,
     "findings-auc": findings.accuracy,
-    "findings-planted": findings.planted,
-    "findings-noise": findings.noise,
+    "findings-errors": findings_truth.errors,
+    "findings-planted": findings_truth.planted,
+    "findings-detectable": findings_truth.detectable,
     "findings-growth": findings.growth,
     "findings-time": findings.cost,
 }
@@ -53,7 +65,7 @@ def main() -> None:
         parser.error("that benchmark needs --wylight")
 
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
-    logging.getLogger("carspark").setLevel(logging.ERROR)
+    quiet()
     print(f"{os.cpu_count()} cores, {binding.get_host_cpu_name()}, {platform.python_version()}")
     with tempfile.TemporaryDirectory() as temporary:
         given.scratch = given.scratch or Path(temporary)

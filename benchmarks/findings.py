@@ -1,4 +1,4 @@
-"""Findings: how well they predict, whether they find the truth and only that, and their time."""
+"""Findings: on public tables: how well they predict, how few they are, and their time."""
 
 from argparse import Namespace
 
@@ -14,8 +14,6 @@ from sklearn.tree import DecisionTreeClassifier
 import carspark
 from benchmarks import finding_tables
 from benchmarks.measure import public_table, random_file, show
-
-NOISE_TABLES = 1000
 
 
 def matches(result: carspark.Result, table: pd.DataFrame) -> np.ndarray:
@@ -107,46 +105,6 @@ def accuracy(given: Namespace) -> None:
         mean = ["mean", "", *np.mean([row[2:] for row in rows], axis=0)]
         show(f"AUC on {title}", header, [*rows, mean])
     show("AUC on all", header[2:], [np.mean(everything, axis=0)])
-
-
-def overlaps(found: np.ndarray, truths: list[np.ndarray]) -> list[float]:
-    """Each truth's best Jaccard overlap with a column of `found`."""
-    return [max(((f & t).sum() / (f | t).sum() for f in found.T), default=0) for t in truths]
-
-
-def planted(given: Namespace) -> None:
-    outcomes = []
-    for seed in range(100, 150):
-        table, truths = finding_tables.planted(seed)
-        found = matches(carspark.mine(table, label="class"), table)
-        outcomes.append((min(overlaps(found, truths)), found.shape[1]))
-    least, counts = np.array(outcomes).T
-    recovered = int(((least >= 0.9) & (counts <= 4)).sum())
-    header = ["tables", "all three, and at most one more", "just three", "median least overlap"]
-    row = [len(outcomes), recovered, int((counts == 3).sum()), float(np.median(least))]
-    show("Three planted rules in 60,000 rows", header, [row])
-
-
-def errors_in_noise(design: str, correction: str) -> int:
-    """How many tables of noise give a finding."""
-    errors = 0
-    for seed in range(NOISE_TABLES):
-        table, named = finding_tables.noise(seed, design)
-        result = carspark.mine(
-            table, label="class", seed=seed, threads=1, correction=correction, **named
-        )
-        errors += result.findings.num_rows > 0
-    return errors
-
-
-def noise(given: Namespace) -> None:
-    """One correction of each kind: within a kind, findings pass in the same two ways."""
-    designs = ("free", "strata", "group", "weights")
-    rows = [
-        [correction, *(errors_in_noise(design, correction) for design in designs)]
-        for correction in ("permutation-fwer", "bh", "holdout-fwer")
-    ]
-    show(f"Of {NOISE_TABLES:,} noise tables, those with a finding", ["correction", *designs], rows)
 
 
 def growth(given: Namespace) -> None:

@@ -1,5 +1,6 @@
 """What all the benchmarks share: timing, the tables, and printing."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -102,3 +103,8 @@ def show(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> No
     print(f"\n### {title}\n")
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(cell, row)) + " |", flush=True)
+
+
+def quiet() -> None:
+    """Keep carspark's warnings out of a benchmark's output."""
+    logging.getLogger("carspark").setLevel(logging.ERROR)

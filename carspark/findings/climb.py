@@ -26,6 +26,7 @@ class SearchSpace(NamedTuple):
     penalty: Penalty
     support: int
     lean: int  # 1 if it is plainer to say what raises a class, -1 if what lowers the first of two
+    direction: int = 0  # 1 or -1 if every finding must point that way
 
 
 class Climb:
@@ -40,6 +41,8 @@ class Climb:
         self._best: dict[tuple[Rule, Term | None, bool], list[Rule]] = {}
         #: Each rule's gain less its penalty, and less a fine if it would not pass its tests.
         self.worth: dict[Rule, float] = {}
+        #: The same without the fine, for the rules that `grow` gave.
+        self.gain: dict[Rule, float] = {}
 
     def ranked(self) -> list[Rule]:
         """Return the rules seen so far, the best first."""
@@ -78,6 +81,7 @@ class Climb:
                     best = int(np.argmax(own >= own.max() - 1e-7 * (1 + abs(own.max()))))
                     grown.append(tuple(sorted((*rule, choices.term(best)))))
                     self.worth.setdefault(grown[0], float(worth[best] - fines[best]))
+                    self.gain[grown[0]] = float(worth[best])
                 self._best[rule, moved, not is_fined] = grown
         return self._best[rule, moved, is_lead]
 
@@ -101,7 +105,8 @@ class Climb:
     def improve(self, rule: Rule, *, keeps_length: bool = False) -> Rule:
         """Add, drop or replace a term, for as long as that helps."""
         while True:
-            near = [rule] if keeps_length else [rule, *self.grow(rule)]
+            sides = [] if keeps_length else self._language.sides(rule)
+            near = [rule, *(longer for side in sides for longer in self.grow(side))]
             for term in rule:
                 rest = without(rule, term)
                 near += [*self.grow(rest, term), *([rest] if rest and not keeps_length else [])]
@@ -146,7 +151,8 @@ class Climb:
         """
         penalty, gains = self._space.penalty, scores.gains(given)
         surprises = scores.surprises(alone, np.array(np.broadcast_arrays(alone, *outers)[1:]))
-        least = (surprises * np.sign(given[:, scores.RESIDUAL])).min(axis=0).clip(0)
+        signs = np.sign(given[:, scores.RESIDUAL])
+        least = (surprises * signs).min(axis=0).clip(0) * (signs != -self._space.direction)
         needed = penalty.surprise_needed(costs)
         # A rule with a wholly idle condition loses all its gain.
         fines = (needed - least).clip(0) * (_SHORTFALL + gains / needed)

@@ -11,7 +11,7 @@ from carspark.arrays import Array
 from carspark.findings.counting import Counts
 from carspark.findings.language import Language, Term
 from carspark.findings.logistic import fit_all_classes
-from carspark.findings.testing import Finding, compare
+from carspark.findings.testing import Finding
 from carspark.findings.topics import Topic, parts_of_step, steps_of, topics_of
 from carspark.meaning.ids import hashes_of, rule_ids
 from carspark.meaning.notations import Notations
@@ -19,6 +19,7 @@ from carspark.meaning.schema import FINDINGS
 from carspark.options import MineOptions
 from carspark.rules.antecedents import sql_writers
 from carspark.rules.figures import figures
+from carspark.statistic.choice import score_within
 
 _MOST_BINS, _ROWS_FOR_FINE_BINS = 24, 2000
 _EXPLORATORY = ("count", "antecedent_count", "confidence", "log10_p")
@@ -47,7 +48,7 @@ class Describer:
             for number, topic in enumerate(topics, 1)
             for finding in topic.findings
         ]
-        ids = {finding: row["rule_id"] for finding, row in zip(findings, rows, strict=True)}
+        ids = {finding: str(row["rule_id"]) for finding, row in zip(findings, rows, strict=True)}
         parts = [own.segments(findings) for own in (self.counts, self.explored) if own]
         intercepts, coefficients = fit_all_classes(
             np.vstack([part.matches for part in parts]), np.vstack([part.counts for part in parts])
@@ -120,7 +121,7 @@ class Describer:
 def _figures(rows: Array, counts: Counts, label: int) -> dict[str, Any]:
     """Return the figures of some rows, int64[strata, classes], among all that were counted."""
     table = counts.of(())
-    found = figures(compare(rows, table, label), table.sum(axis=0))
+    found = figures(score_within(rows, table, label), table.sum(axis=0))
     return {name: column[0].item() for name, column in found.items()}
 
 

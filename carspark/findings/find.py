@@ -7,6 +7,7 @@ from typing import Any
 from carspark.corrections.verdict import Verdict
 from carspark.findings.climb import SearchSpace
 from carspark.findings.counting import MOST_CANDIDATES, CandidateCounter, Counts
+from carspark.findings.covering import retold
 from carspark.findings.describe import Describer
 from carspark.findings.detectable import costliest_single, detectable
 from carspark.findings.drawing import draw
@@ -80,13 +81,18 @@ class _Finder:
                 lean=-1 if len(totals) == 2 and self._focus else 1,
             )
         )
-        found = list(dict.fromkeys(Search(models, self._most).run()))
+        found = Search(models, self._most).run()
+        covering = retold(models, found)
+        found = list(dict.fromkeys(covering or (plainest(models, finding) for finding in found)))
         spare = [] if drawn.is_whole else self._spare(models, found)
         if not found and not spare:
             return {"search": search}
         selection = Selection(count([*found, *spare]), self._penalty)
         found, spare = ([f for f in own if self._passes(f, selection)] for own in (found, spare))
-        chosen = selection.chosen(found, spare, self._most)
+        if found == covering and len(found) <= self._most:
+            chosen = selection.in_order(selection.agreeing(found))
+        else:
+            chosen = selection.chosen(found, spare, self._most)
         explored, counts = None, selection.counts
         adjusted = {f: self._adjusted(selection.evidence[f], self._cost(f)) for f in chosen}
         if chosen and self._options.is_holdout:
@@ -128,7 +134,7 @@ class _Finder:
         for label in models.labels[:_LEADS]:
             leads = models.climb(models.model(found, label)).leads(_LEADS)
             spare += [plainest(models, Finding(lead, label)) for lead in leads]
-        spare = [each for each in dict.fromkeys(spare) if each not in found and models.passes(each)]
+        spare = [each for each in dict.fromkeys(spare) if each not in found]
         return spare[: MOST_CANDIDATES - len(found)]
 
     def _confirmed(
@@ -153,7 +159,7 @@ class _Finder:
         explored, tested, strata = self._explored, self._tested, self._job.strata
         cost, penalty = costliest_single(self._language), self._penalty
         # A stratum's first row is compared with nothing.
-        usable = 1 - (len(strata.sizes) - 1) / strata.sizes.sum() if strata else 1
+        usable = 1 - (len(strata.sizes) - 1) / int(strata.sizes.sum()) if strata else 1.0
         hurdles = [(explored.size * usable, float(penalty.surprise_needed(cost)))]
         if noise > 1:
             hurdles.append((explored.size * usable / noise, float(penalty.price(cost)) + 2))

@@ -107,6 +107,11 @@ class Language:
             return Term(term.column, term.codes if term.is_complement else rest)
         return term._replace(is_complement=True) if column.has_sets else None
 
+    def sides(self, rule: Rule) -> list[Rule]:
+        """List a rule and, if it is one term, the opposite term: a slice may lie in either."""
+        opposite = self.opposite(rule[0], is_exact=False) if len(rule) == 1 else None
+        return [rule, (opposite,)] if opposite else [rule]
+
     def conjunctions(self, rules: list[Rule], is_met: list[bool]) -> list[Rule]:
         """List the rules whose rows meet some of `rules`, and fail a condition of each other."""
         sides = [

@@ -11,6 +11,7 @@ from carspark.arrays import Array
 RIDGE = 0.1
 _STRATUM_RIDGE = 1e-3
 _LONGEST_STEP = 4.0
+_RESTATED = 0.1  # of the rows on the smaller side of a rule
 #: Classes past so many of the largest are pooled, and have no findings.
 MOST_CLASSES = 24
 
@@ -24,6 +25,13 @@ class Segments(NamedTuple):
 
     def of_rules(self, rules: list[int]) -> "Segments":
         return self._replace(matches=self.matches[:, rules])
+
+    def restates(self, rule: int) -> bool:
+        """Tell whether a rule parts the rows almost as another does, as at the next cut."""
+        rows, own = self.counts.sum(axis=1), self.matches[:, rule]
+        differing = np.delete(rows @ (self.matches != own[:, None]), rule)
+        fewest = np.minimum(differing, rows.sum() - differing).min(initial=np.inf)
+        return bool(fewest < _RESTATED * min(rows @ own, rows @ ~own))
 
     def merged(self) -> "Segments":
         """Join the segments that the rules, of which there are 32 at most, do not part."""

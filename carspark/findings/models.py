@@ -36,7 +36,7 @@ class SampleModels:
 
     def model(self, findings: list[Finding], label: int) -> Model:
         segments, numbers = self.space.sample.parted([finding.rule for finding in findings])
-        return Model(label, findings, segments, numbers, self._fits.fit(segments, label, findings))
+        return Model(label, findings, segments, numbers, self._fit(segments, label, findings))
 
     def accept(self, model: Model) -> None:
         """Take this for its class's model from now on."""
@@ -52,7 +52,7 @@ class SampleModels:
         if (label := model.label) not in self._alone:
             blank = self._blank[label]
             self._alone[label] = self._sums(blank, scores.row_terms(blank.fit.chances))
-        given = self._sums(model, scores.model_terms(model.segments, model.fit))
+        given = self._sums(model, self._row_terms(model))
         return Climb(self.space, given, self._alone[label], self.explained(model))
 
     def evidence(self, finding: Finding) -> Evidence:
@@ -64,7 +64,10 @@ class SampleModels:
     def passes(self, finding: Finding) -> bool:
         penalty, evidence = self.space.penalty, self.evidence(finding)
         needed = penalty.surprise_needed(penalty.language.cost(finding.rule))
-        return bool(evidence.surprise >= needed) and evidence.rows >= self.space.support
+        is_allowed = (
+            evidence.rows >= self.space.support and evidence.direction != -self.space.direction
+        )
+        return is_allowed and bool(evidence.surprise >= needed)
 
     def added(self, rule: Rule, model: Model) -> tuple[float, Model]:
         """Return the rule's worth, and the model with it. If it fails or turns, it has none."""
@@ -72,12 +75,27 @@ class SampleModels:
             return 0.0, model
         segments, numbers = self.space.sample.split(model.segments, model.numbers, rule)
         findings = [*model.findings, finding]
-        fit = self._fits.fit(segments, model.label, findings, model.fit)
+        if segments.restates(len(model.findings)):
+            return 0.0, model
+        fit = self._fit(segments, model.label, findings, model.fit)
         if fit.slopes[-1] * self.evidence(finding).direction <= 0:
             return 0.0, model
         gain = fit.log_likelihood - model.fit.log_likelihood
-        worth = self.space.penalty.worth_of(rule, gain, self.explained(model))
+        worth = self.space.penalty.worth_of(finding, gain, model.findings, self.explained(model))
         return worth, Model(model.label, findings, segments, numbers, fit)
+
+    def total_worth(self, findings: list[Finding]) -> float:
+        """Return what the findings of two classes gain, less all their penalties."""
+        gain, penalty = self._gain(self.model(findings, 0)), self.space.penalty
+        return gain + sum(penalty.worth_of(finding, 0, [], gain) for finding in findings)
+
+    def _fit(
+        self, segments: Segments, label: int, findings: list[Finding], near: Fit | None = None
+    ) -> Fit:
+        return self._fits.fit(segments, label, findings, near)
+
+    def _row_terms(self, model: Model) -> Array:
+        return scores.model_terms(model.segments, model.fit)
 
     def _gain(self, model: Model) -> float:
         return model.fit.log_likelihood - self._blank[model.label].fit.log_likelihood

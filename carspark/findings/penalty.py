@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from carspark.findings.language import Language, Rule
+from carspark.findings.language import Language, Term
+from carspark.findings.testing import Finding
 
 #: A condition must bring this share of all that is explained, so the list does not grow with rows.
 SHARE = 0.02
@@ -14,6 +15,8 @@ SHARE = 0.02
 FIRST_CONDITION = 0.35
 #: A rule pays its description length too, less so many nats, but no fewer than so many.
 REBATE, LEAST_PRICE = 5.0, 2.0
+#: What a finding costs more if it speaks only of some of the columns of another.
+PART_COST = 7.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,17 @@ class Penalty:
         """Return a rule's gain less its penalty, when other rules have `explained` so much."""
         return gain - self.price(cost) - SHARE * (size - 1 + FIRST_CONDITION) * (explained + gain)
 
-    def worth_of(self, rule: Rule, gain: float, explained: float) -> float:
-        cost, size = self.language.cost(rule), self.language.size(rule)
-        return float(self.worth(gain, cost, size, explained))
+    def worth_of(
+        self, finding: Finding, gain: float, others: list[Finding], explained: float
+    ) -> float:
+        """Return the worth of a finding beside some others."""
+        cost, size = self.language.cost(finding.rule), self.language.size(finding.rule)
+        # A part of another finding passes its tests on that one's strength, or may only patch
+        # that one's cut. So it must show more.
+        own = self._subjects(finding)
+        is_part = any(own < self._subjects(other) for other in others)
+        return float(self.worth(gain, cost + is_part * PART_COST, size + is_part, explained))
+
+    def _subjects(self, finding: Finding) -> set[Term | int]:
+        """Return the columns, and the elements of baskets, that a finding speaks of."""
+        return {t if self.language.is_basket(t.column) else t.column for t in finding.rule}

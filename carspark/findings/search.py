@@ -10,7 +10,7 @@ import numpy as np
 from carspark.findings.climb import Climb
 from carspark.findings.language import Rule
 from carspark.findings.models import Model, SampleModels
-from carspark.findings.shortening import fits_as_well, joined_up, plainest
+from carspark.findings.shortening import fits_as_well, joined_up
 from carspark.findings.testing import Finding
 
 _LEADS = 2  # the single conditions that add the most, of which each is grown
@@ -45,7 +45,7 @@ class Search:
             before, findings = findings, joined_up(self._models, self._revisited(findings, settled))
             if findings == before:
                 break
-        return [plainest(self._models, finding) for finding in findings]
+        return findings
 
     def _extended(
         self, findings: list[Finding], step: Callable[[Model], tuple[float, Model]], most: int
@@ -74,19 +74,22 @@ class Search:
     def _with_best(self, model: Model) -> tuple[float, Model]:
         """Return the worth of the best rule to add, and the model with it."""
         climb, rules = self._models.climb(model), [finding.rule for finding in model.findings]
+        sides = self._models.space.sample.language.sides
         for pair in climb.pairs(_STARTS):
             # As it comes it may not pay, and a climb would then just drop a condition.
             climb.improve(pair, keeps_length=True)
         # An effect may lie within a finding, or within one of its conditions.
         parts = [(term,) for rule in rules for term in rule]
-        self._grow(climb, model.label, [*climb.grow(()), *climb.leads(_LEADS), *rules, *parts])
+        parents = [*climb.grow(()), *climb.leads(_LEADS), *rules, *parts]
+        self._grow(climb, model.label, [side for rule in parents for side in sides(rule)])
         best = self._best_after_climbing(climb, model)
         if best[0]:
             return best
         # A small slice shows little in any one of its conditions, or in any two.
-        for lead in climb.leads(_LAST_LEADS):
-            for pair in climb.grow(lead, is_lead=True):
-                climb.grow(pair)
+        leads = [side for lead in climb.leads(_LAST_LEADS) for side in sides(lead)]
+        pairs = [pair for lead in leads for pair in climb.grow(lead, is_lead=True)]
+        for pair in sorted(pairs, key=lambda pair: -climb.gain[pair])[:_LAST_LEADS]:
+            climb.grow(pair)
         return self._best_after_climbing(climb, model)
 
     def _grow(self, climb: Climb, label: int, parents: list[Rule]) -> None:
@@ -130,7 +133,9 @@ class Search:
             own, further = self._models.added((term,), parted)
             if own > 0:
                 total, parted = total + own, further
-        return model if total <= worth or fits_as_well(self._models, model, parted) else parted
+        return (
+            model if total <= worth or fits_as_well(self._models, model, parted, others) else parted
+        )
 
     def _best_of(self, rules: list[Rule], climb: Climb, model: Model) -> tuple[float, Model]:
         """Fit the first few rules. Return the worth of the best, and the model with it."""

@@ -26,7 +26,7 @@ class Selection:
                 break
             spare.remove(best)
             kept = self._paying([*kept, best], most)
-        return self._in_order(self.agreeing(kept))
+        return self.in_order(self.agreeing(kept))
 
     def agreeing(self, findings: list[Finding]) -> list[Finding]:
         """Drop rules, the last first, until each points the same way alone as given the others."""
@@ -44,7 +44,7 @@ class Selection:
             kept.remove(worst)
         return kept
 
-    def _in_order(self, findings: list[Finding]) -> list[Finding]:
+    def in_order(self, findings: list[Finding]) -> list[Finding]:
         """Sort findings so that each is the one that adds the most to those before it."""
         order: list[Finding] = []
         gains = dict.fromkeys(findings, np.inf)
@@ -64,13 +64,14 @@ class Selection:
         return bool(slope * self.evidence[finding].direction > 0)
 
     def _worth(self, finding: Finding, others: list[Finding]) -> float:
-        if not self._agrees(finding, [*others, finding]):
+        both = [*others, finding]
+        if not self._agrees(finding, both) or self.counts.segments(both).restates(len(others)):
             return -np.inf
         explained = sum(
             self._fit(others, label).log_likelihood - self._fit([], label).log_likelihood
             for label in sorted({each.label for each in [finding, *others]})
         )
-        return self._penalty.worth_of(finding.rule, self._gain(finding, others), explained)
+        return self._penalty.worth_of(finding, self._gain(finding, others), others, explained)
 
     def _gain(self, finding: Finding, others: list[Finding]) -> float:
         fits = [self._fit(own, finding.label) for own in ([*others, finding], others)]

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from carspark.arrays import Array
 from carspark.findings.language import Rule
 from carspark.findings.models import Model, SampleModels
 from carspark.findings.penalty import SHARE
@@ -12,12 +13,17 @@ from carspark.findings.testing import Finding
 
 _FEW = 1 / 3  # a share of the rows that stands out from the rest
 _CHANCE = 3.0  # the log-likelihood that a needless finding seldom gains
+#: Whether a row matches the first of two findings, and the second.
+_CORNERS = np.array([[False, False], [True, False], [False, True], [True, True]])
 
 
-def fits_as_well(models: SampleModels, shorter: Model, longer: Model) -> bool:
-    """Tell whether the longer model gains no more over the shorter than chance would give it."""
-    gain = longer.fit.log_likelihood - shorter.fit.log_likelihood
-    return gain <= _CHANCE * models.space.penalty.noise
+def fits_as_well(models: SampleModels, shorter: Model, longer: Model, others: Model) -> bool:
+    """Tell whether a longer model gains only by chance, or a trifle, over a shorter one.
+
+    Both add to the model `others`.
+    """
+    short, long = (m.fit.log_likelihood - others.fit.log_likelihood for m in (shorter, longer))
+    return long - short <= _CHANCE * models.space.penalty.noise + SHARE * long
 
 
 def joined_up(models: SampleModels, findings: list[Finding]) -> list[Finding]:
@@ -47,7 +53,7 @@ def plainest(models: SampleModels, finding: Finding) -> Finding:
     turned, total = finding._replace(rule=(opposite,)), space.sample.count(()).sum()
     direction, _, rows = models.evidence(turned)
     stands_out = rows < _FEW * total or (rows <= (1 - _FEW) * total and direction == space.lean)
-    return turned if stands_out and models.passes(turned) else finding
+    return turned if stands_out and models.passes(turned) >= models.passes(finding) else finding
 
 
 def _likely_pairs(
@@ -63,31 +69,27 @@ def _likely_pairs(
         allowed = 3 * _CHANCE * models.space.penalty.noise + SHARE * models.explained(model)
         for places in combinations(own, 2):
             first, second = (findings[at] for at in places)
-            sides, loss = _best_corner(model, *places)
-            starts = []
-            if loss <= allowed:
-                starts = language.conjunctions([first.rule, second.rule], sides)
+            corners = _CORNERS[_corner_losses(model, *places) <= allowed].tolist()
+            starts = [
+                r for met in corners for r in language.conjunctions([first.rule, second.rule], met)
+            ]
             shared = {t.column for t in first.rule} & {t.column for t in second.rule}
-            if shared and (len(first.rule) + len(second.rule) > 2 or loss <= allowed):
+            if shared and (len(first.rule) + len(second.rule) > 2 or corners):
                 starts.append(max(first.rule, second.rule, key=len))
             if starts:
                 yield (first, second), starts
 
 
-def _best_corner(model: Model, first: int, second: int) -> tuple[list[bool], float]:
-    """Find which of the four corners of two findings could best stand for both.
-
-    Returns whether its rows match each finding, and about what log-likelihood would be lost.
-    """
+def _corner_losses(model: Model, first: int, second: int) -> Array:
+    """Estimate the log-likelihood lost if each of two findings' corners stood for both."""
     fit, corners = model.fit, model.segments.matches[:, [first, second]] @ np.array([1, 2])
     variances = np.bincount(corners, fit.variances, 4) + 1e-9
     shifts = np.bincount(corners, fit.residuals, 4) / (variances + 1)
-    effects = shifts + np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) @ fit.slopes[[first, second]]
+    effects = shifts + _CORNERS @ fit.slopes[[first, second]]
     weights = variances * (1 - np.eye(4))
     means = weights @ effects / weights.sum(axis=1)
-    losses = ((weights * (effects - means[:, None]) ** 2).sum(axis=1) - variances @ shifts**2) / 2
-    best = int(losses.argmin())
-    return [bool(best & 1), bool(best & 2)], float(losses[best])
+    spreads: Array = (weights * (effects - means[:, None]) ** 2).sum(axis=1)
+    return (spreads - float(variances @ shifts**2)) / 2
 
 
 def _joined(
@@ -103,5 +105,5 @@ def _joined(
     rule = climb.improve(max(starts, key=climb.worth.__getitem__))
     worth, model = models.added(rule, others)
     is_no_longer = size(rule) <= size(first.rule) + size(second.rule)
-    is_better = worth > one + two or (is_no_longer and fits_as_well(models, model, both))
+    is_better = worth > one + two or (is_no_longer and fits_as_well(models, model, both, others))
     return model if worth > 0 and is_better else None

@@ -8,12 +8,9 @@ is at most alpha, whatever the search did.
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from carspark.arrays import Array
 from carspark.findings.language import Rule, without
-from carspark.statistic.family import Tests, score_rules
-from carspark.statistic.stratified import CellCounts, score_in_strata
+from carspark.statistic.choice import score_within
 
 
 class Finding(NamedTuple):
@@ -43,17 +40,8 @@ def evidence_for(finding: Finding, count: Callable[[Rule], Array]) -> Evidence:
     inner, outers = count(rule), [*(without(rule, term) for term in rule), ()]
     found = {}
     for outer in dict.fromkeys(outers):
-        test = compare(inner, table := count(outer), label)
+        test = score_within(inner, table := count(outer), label)
         found[outer] = int(test.directions(table.sum(axis=0))[0]), -float(test.log_p[0])
     direction = found[()][0]
     surprises = [found[outer][1] * (found[outer][0] * direction > 0) for outer in outers]
     return Evidence(direction, surprises, int(inner.sum()))
-
-
-def compare(inner: Array, outer: Array, label: int) -> Tests:
-    """Test some rows against the rest of `outer`. Both are int64[strata, classes]."""
-    node, classes = np.zeros(1, np.int64), np.array([label], np.int64)
-    if len(outer) == 1:
-        return score_rules(node, classes, inner.sum(axis=1), inner[:, label], outer[0])
-    found = CellCounts(np.flatnonzero(inner), inner[inner > 0])
-    return score_in_strata(found, outer, node, classes)[0]

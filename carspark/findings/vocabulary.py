@@ -125,7 +125,7 @@ def _of_numbers(column: CountedColumn, coding: Coding, support: int) -> Vocabula
 
 def _of_ordered_words(column: CountedColumn, coding: Coding) -> Vocabulary | None:
     """Cut an ordered categorical along its order, if it has three values or more."""
-    order = getattr(coding.field, "order", ())
+    order = coding.field.order
     if not order or len(column.counts) > _MOST_WORDS:
         return None
     present = set(column.values.to_pylist())

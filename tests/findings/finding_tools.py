@@ -43,6 +43,10 @@ def said(result):
     return result.findings["antecedent"].to_pylist()
 
 
+def columns_said(result):
+    return [{c["column"] for c in own} for own in result.findings["conditions"].to_pylist()]
+
+
 def matches(result, table):
     """bool[findings, rows], by `apply`."""
     tags = [set(own) for own in result.apply(table, rules="findings")["rule_ids"]]

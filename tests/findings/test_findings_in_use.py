@@ -138,9 +138,11 @@ def test_strata_hide_what_they_explain_and_keep_the_rest():
     assert result.findings["odds_ratio"].to_pylist() == pytest.approx([odds])
 
 
-def test_only_women_in_a_are_favoured_at_berkeley(shared):
+def test_berkeley_has_a_key_rule_and_no_finding(shared):
+    """A condition that picks whole strata, as `Dept=A` does, can pass no test within them."""
     options = {"label": "Admit", "weights": "Freq", "strata": ["Dept"], "target": "Admitted"}
-    assert said(mine(shared / "data" / "berkeley.csv", **options)) == [["Dept=A", "Gender=Female"]]
+    result = mine(shared / "data" / "berkeley.csv", **options)
+    assert said(result) == [] and result.key_rules.num_rows == 1
 
 
 @pytest.mark.parametrize(("sample", "reads"), [(100_000, 2), (1000, 3)])

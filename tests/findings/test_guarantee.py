@@ -1,16 +1,27 @@
-"""The chance of even one false finding is at most alpha."""
+"""The chance of even one idle condition is at most alpha."""
 
+import json
 import math
 from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
-from finding_tools import features, labelled, matches, mine, planted, said
-from scipy.stats import fisher_exact
+from finding_tools import (
+    assert_same,
+    columns_said,
+    features,
+    labelled,
+    matches,
+    mine,
+    planted,
+    said,
+)
+from scipy.stats import fisher_exact, hypergeom
 
-from carspark.findings import find
+from carspark.findings import drawing, find
 from carspark.findings.language import Term
+from carspark.findings.testing import Finding, evidence_for
 
 
 @pytest.fixture
@@ -76,31 +87,144 @@ def test_the_language_is_blind_to_the_labels(languages):
         )
 
 
-def test_a_finding_has_fishers_p_value_and_pays_for_the_language(languages):
-    table = planted(4000)[0]
-    result = mine(table, discretize="mdl")
-    (language,), is_yes = languages, table["y"] == "yes"
+def naive_p(inner, outer, is_class, strata=None):
+    """Test some rows within others, by SciPy, or under strata by convolving its distributions."""
+    if strata is None:
+        return fisher_exact(pd.crosstab(inner[outer], is_class[outer])).pvalue
+    chances = np.ones(1)
+    for stratum in np.unique(strata):
+        own = outer & (strata == stratum)
+        n, k, m = own.sum(), is_class[own].sum(), inner[own].sum()
+        chances = np.convolve(chances, hypergeom.pmf(np.arange(m + 1), n, k, m))
+    return chances[chances <= chances[(inner & is_class).sum()] * (1 + 1e-7)].sum()
+
+
+def naive_rows(table, condition):
+    cells, kind, value = table[condition["column"]], condition["kind"], condition["value"]
+    if kind == "range":
+        low, high = (condition[end] for end in ("lower", "upper"))
+        return (cells > (-np.inf if low is None else low)) & ~(cells > (high or np.inf))
+    return cells.isin([value] if kind == "equals" else json.loads(value)) != (kind == "not in")
+
+
+@pytest.mark.parametrize("design", ["plain", "sampled", "three classes", "strata", "weights"])
+def test_the_adjusted_p_value_is_the_largest_of_the_tests_over_the_weight(
+    languages, monkeypatch, design
+):
+    table, options = planted(4000)[0], {}
+    if design == "sampled":
+        monkeypatch.setattr(drawing, "ROWS", 2500)
+    if design == "three classes":
+        table.loc[(table["y"] == "no") & (table.index % 2 == 0), "y"] = "maybe"
+    if design == "strata":
+        table["site"], options = table.index % 7, {"strata": ["site"]}
+    if design == "weights":
+        table["n"], options = 1 + (table.index % 5 == 0), {"weights": "n"}
+    result = mine(table, **options)
+    table = table.loc[table.index.repeat(table.get("n", 1))].reset_index(drop=True)
+    (language,) = languages
     terms = {language.item(term).name: term for term in every_term(language)}
-    assert result.findings.num_rows >= 3
-    for finding, rows in zip(result.findings.to_pylist(), matches(result, table), strict=True):
-        p = fisher_exact(pd.crosstab(rows, is_yes)).pvalue
-        weight = math.exp(-language.cost(tuple(terms[name] for name in finding["antecedent"])))
-        assert finding["p_value"] == pytest.approx(p, rel=1e-6, abs=0)
-        assert finding["p_adjusted"] == pytest.approx(p / (0.1 * weight), rel=1e-6, abs=0)
+    assert max(map(len, said(result))) > 1
+    for finding in result.findings.to_pylist():
+        met = np.array([naive_rows(table, condition) for condition in finding["conditions"]])
+        outers = [met[:0], *(np.delete(met, i, axis=0) for i in range(len(met)))]
+        is_class = table["y"] == finding["consequent"]
+        p = [naive_p(met.all(0), own.all(0), is_class, table.get("site")) for own in outers]
+        cost = language.cost(tuple(terms[name] for name in finding["antecedent"]))
+        close = 0.02 if design == "strata" else 1e-8
+        assert math.log(finding["p_value"]) == pytest.approx(math.log(p[0]), rel=close)
+        assert math.log(finding["p_adjusted"]) - cost == pytest.approx(math.log(max(p)), rel=close)
 
 
-@pytest.mark.parametrize("correction", ["permutation-fwer", "bonferroni", "none"])
-def test_a_weak_rule_passes_as_a_mined_one(correction):
-    """Its p-value is 0.002: enough among a few mined rules, and too little for the language."""
+def test_a_condition_that_points_the_other_way_fails():
+    """The rule's rows are above the table, and below the others that meet its first condition."""
+    first, second = Term(0, (0,)), Term(1, (2,))
+    counts = {(): [1500, 2500], (first,): [1300, 700], (second,): [600, 1400]}
+    counts[first, second] = [500, 500]
+    found = evidence_for(Finding((first, second), 0), lambda rule: np.array([counts[rule]]))
+    assert found.direction == 1 and found.surprises[0] > 20 and found.surprises[2] > 20
+    assert found.surprise == found.surprises[1] == 0
+
+
+def test_mined_rules_lend_a_finding_nothing():
+    """Its p-value is 0.01: enough among two mined rules, and too little for the language."""
     table = pd.DataFrame(
-        {"x": ["a"] * 100 + ["b"] * 100, "y": [1] * 61 + [0] * 39 + [1] * 38 + [0] * 62}
-    ).assign(z=["c", "d"] * 100)
-    result = mine(table, correction=correction)
+        {"x": ["a"] * 100 + ["b"] * 100, "y": [1] * 59 + [0] * 41 + [1] * 40 + [0] * 60}
+    )
+    table = table.assign(**{f"rare{i}": np.arange(200) % 50 for i in range(4)})
+    result = mine(table, min_support=90)
+    assert result.key_rules.num_rows == 1 and said(result) == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"correction": "permutation-fwer"},
+        {"correction": "none", "discretize": "mdl"},
+        {"bins": 9, "merge_similar": True},
+    ],
+)
+def test_how_rules_are_mined_changes_no_finding(options):
+    table = planted(3000)[0]
+    assert_same(mine(table), mine(table, **options))
+
+
+def with_one_effect(seed, rows, design):
+    """Make a table in which only `plan` matters, and the options that name its design."""
+    random = np.random.default_rng(seed)
+    table = pd.DataFrame(random.integers(0, 30, (rows, 3)), columns=["a", "b", "c"])
+    table["flag"], table["plan"] = random.random(rows) < 0.5, random.choice(list("pqr"), rows)
+    rates, options = np.where(table["plan"] == "p", 0.6, 0.15), {}
+    if design == "strata":
+        table["site"], options = random.integers(0, 3, rows), {"strata": ["site"]}
+        table["a"], rates = table["a"] + 20 * table["site"], rates + table["site"] / 8
+    table = labelled(table, rates, seed)
+    if design == "three classes":
+        table.loc[(table["y"] == "no") & (random.random(rows) < 0.5), "y"] = "maybe"
+    if design == "group":
+        table, options = pd.concat([table] * 3).reset_index(names="who"), {"group": "who"}
+    return table, options
+
+
+@pytest.mark.parametrize(
+    ("design", "tables", "most"),
+    [("plain", 600, 43), ("strata", 60, 7), ("group", 60, 7), ("three classes", 60, 7)],
+)
+def test_noise_seldom_rides_on_a_real_effect(design, tables, most):
+    """At a true rate of 5%, over `most` has a chance of 1%. At 10%, so has 43 or fewer of 600."""
+    results = (
+        mine(table, **options)
+        for table, options in (with_one_effect(seed, 200, design) for seed in range(tables))
+    )
+    used = [set().union(*columns_said(result)) for result in results]
+    assert sum(bool(own - {"plan"}) for own in used) <= most
+    assert sum("plan" in own for own in used) >= 0.9 * tables
+
+
+def test_a_condition_that_only_the_sample_suggests_gives_way_to_the_rest(monkeypatch):
+    """The search is made to propose an idle condition, as a sample's luck can."""
+    monkeypatch.setattr(drawing, "ROWS", 2000)
+    table = features(20_000)
+    table = labelled(table, np.where(table["plan"] == "pro", 0.5, 0.1))
+
+    def with_an_idle_condition(search):
+        language = search._models.space.sample.language
+        terms = {language.item(term).name: term for term in every_term(language)}
+        return [Finding((terms["age>50"], terms["plan=pro"]), 0)]
+
+    monkeypatch.setattr(find.Search, "run", with_an_idle_condition)
+    monkeypatch.setattr(find, "_LEADS", 0)
+    assert said(mine(table)) == [["plan=pro"]]
+
+
+def test_a_holdout_falls_back_on_the_part_that_its_evaluation_rows_confirm():
+    table = features(1600).assign(held=[True, False] * 800)
+    is_hot = (table["plan"] == "pro") & (table["held"] | (table["age"] > 36))
+    table = labelled(table, np.where(is_hot, 0.48, 0.2), 3)
+    result = mine(table, correction="holdout-fwer", holdout_column="held", columns=["age", "plan"])
     (finding,) = result.findings.to_pylist()
-    (rule,) = [r for r in result.rules.to_pylist() if r["rule_id"] == finding["rule_id"]]
-    family_wise = rule["p_value"] * result.n_tests if correction == "none" else rule["p_adjusted"]
-    assert finding["p_adjusted"] == pytest.approx(family_wise / 0.9)
-    assert said(mine(table, correction=correction, discretize="mdl")) == []
+    assert finding["antecedent"] == ["plan=pro"]
+    assert finding["p_adjusted"] == pytest.approx(2 * finding["p_value"])
 
 
 @pytest.mark.parametrize("correction", ["none", "permutation-fdr", "holdout-fdr"])
@@ -128,7 +252,7 @@ def test_a_holdout_chooses_without_the_evaluation_rows():
     assert explored == rows[:, 1::2].sum(axis=1).tolist()
     for part in (table["held"], ~table["held"]):
         noise = np.where(part, labelled(table, 0.2, 5)["y"], table["y"])
-        assert said(mine(table.assign(y=noise), **options)) == []
+        assert not any(own in said(result) for own in said(mine(table.assign(y=noise), **options)))
 
 
 @pytest.mark.parametrize("more", [{}, {"shard_rows": 700}, {"strata": ["plan"]}])

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from finding_tools import features, labelled, matches, mine, overlap, planted, said
+from finding_tools import columns_said, features, labelled, matches, mine, overlap, planted, said
 from scipy.special import softmax
 from scipy.stats import fisher_exact
 from sklearn.linear_model import LogisticRegression
 
 import carspark
-from carspark.findings import climb, drawing
-from carspark.findings.logistic import Cells, fit_class
+from carspark.findings import drawing, find, sums
+from carspark.findings.logistic import Segments, fit_class
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -23,12 +23,11 @@ def test_three_planted_rules_are_the_findings(seed):
 
 @pytest.mark.parametrize("correction", ["bonferroni", "holdout-fwer"])
 def test_two_columns_that_matter_only_together_are_found(correction):
-    """Beside a stronger rule, which all the strongest mined rules repeat."""
     table = features(20_000)
     agree = (table["age"] > 53) == (table["score"] > 0)
     table = labelled(table, np.where(agree, 0.3, 0.15) + 0.4 * (table["plan"] == "pro"))
     result = mine(table, correction=correction)
-    columns = [{c["column"] for c in own} for own in result.findings["conditions"].to_pylist()]
+    columns = columns_said(result)
     assert columns[0] == {"plan"} and {"age", "score"} in columns
 
 
@@ -80,7 +79,7 @@ def test_the_model_is_the_logistic_regression_on_the_findings(classes):
 
 def test_a_fit_recovers_from_a_start_that_a_pure_rule_left():
     counts = np.array([[3e10, 7e10], [6e10, 4e10]])
-    cells = Cells(np.array([[False], [True]]), np.zeros(2, np.int64), counts)
+    cells = Segments(np.array([[False], [True]]), np.zeros(2, np.int64), counts)
     fit = fit_class(cells, 0, (np.array([-800.0]), np.array([0.5])))
     assert fit.chances == pytest.approx([0.3, 0.6])
 
@@ -93,8 +92,9 @@ def test_a_sample_finds_the_rules_and_all_rows_count_them(monkeypatch):
     assert result.findings["antecedent_count"].to_pylist() == list(matches(result, table).sum(1))
 
 
-def test_a_mined_rule_too_weak_for_the_sample_is_still_found(monkeypatch):
-    monkeypatch.setattr(drawing, "ROWS", 300)
+def test_a_condition_that_the_sample_only_hints_at_is_still_found(monkeypatch):
+    monkeypatch.setattr(drawing, "ROWS", 3000)
+    monkeypatch.setattr(find.Search, "run", lambda search: [])
     table = features(30_000)
     assert said(mine(labelled(table, 0.3 + 0.04 * (table["plan"] == "pro")))) == [["plan=pro"]]
 
@@ -111,25 +111,28 @@ def test_a_few_very_common_rows_do_not_upset_the_sample(monkeypatch):
 def test_sums_taken_a_figure_at_a_time_give_the_same_findings(monkeypatch):
     table = planted(5000)[0]
     expected = said(mine(table))
-    monkeypatch.setattr(climb, "_MOST_COUNTS", 0)
+    monkeypatch.setattr(sums, "_MOST_COUNTS", 0)
     assert said(mine(table)) == expected
 
 
-def test_where_nothing_is_found_the_effect_named_would_be():
-    result = mine(labelled(features(2000), 0.2))
+@pytest.mark.parametrize("options", [{"exclude": ["pair"]}, {"strata": ["pair"]}])
+@pytest.mark.parametrize("column", ["region", "income"])
+def test_where_nothing_is_found_the_effect_named_would_be(column, options):
+    def mined(seed, rate):
+        table = features(2000, seed).assign(pair=np.arange(2000) // 2)
+        is_met = table["region"] == "a" if column == "region" else table["income"] > 79_000
+        rates = np.where(is_met, rate, (0.2 - 0.1 * rate) / 0.9)
+        return mine(labelled(table, rates, seed), max_length=2, **options)
+
+    result = mined(0, 0.2)
     least = result.search["detectable"]
     assert (said(result), result.model, result.search["slopes"]) == ([], {}, [])
     assert (least["consequent"], least["share"]) == ("yes", 0.1)
 
     def found(rate):
-        tables = (features(2000, seed) for seed in range(12))
-        rest = (least["base_rate"] - 0.1 * rate) / 0.9
-        rated = (
-            labelled(t, np.where(t["region"] == "a", rate, rest), s) for s, t in enumerate(tables)
-        )
-        return sum(bool(said(mine(table, max_length=2))) for table in rated)
+        return sum({column} in columns_said(mined(seed, rate)) for seed in range(15))
 
-    assert found(least["rate"]) >= 7 > found((least["rate"] + least["base_rate"]) / 2)
+    assert found(least["rate"]) >= 11 and found((least["rate"] + 0.2) / 2) <= 6
 
 
 def test_a_table_too_small_for_any_rate_says_so():
