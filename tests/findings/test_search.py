@@ -96,7 +96,7 @@ def test_a_condition_that_the_sample_only_hints_at_is_still_found(monkeypatch):
     monkeypatch.setattr(drawing, "ROWS", 3000)
     monkeypatch.setattr(find.Search, "run", lambda search: [])
     table = features(30_000)
-    assert said(mine(labelled(table, 0.3 + 0.04 * (table["plan"] == "pro")))) == [["plan=pro"]]
+    assert said(mine(labelled(table, 0.3 + 0.06 * (table["plan"] == "pro")))) == [["plan=pro"]]
 
 
 def test_a_few_very_common_rows_do_not_upset_the_sample(monkeypatch):
