@@ -12,16 +12,17 @@ import pyarrow as pa
 from pyarrow import csv
 
 import carspark
-from carspark.corrections.verdict import Mined
-from carspark.declare import build
-from carspark.design.free import FreeDesign
+from carspark.basics.declare import build
 from carspark.engines.engine import Engine
 from carspark.engines.local import LocalEngine
-from carspark.job import MiningJob
+from carspark.mining.corrections.verdict import Mined
+from carspark.mining.job import MiningJob
+from carspark.mining.permutations.counters import Null
+from carspark.mining.permutations.plan import PermutationPlan, make_plan
+from carspark.mining.permutations.tasks import permute
+from carspark.mining.shuffles.free import FreeDesign
 from carspark.options import MineOptions
-from carspark.permutations.counters import Null
-from carspark.permutations.plan import PermutationPlan, make_plan
-from carspark.permutations.tasks import permute
+from carspark.prepared.table import PreparedTable
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 
@@ -76,7 +77,11 @@ def mined(data: Any, **options: Any) -> Mined:
     """A table's patterns and tests: what the permutation stage starts from."""
     given = {"label": "class", "correction": "none", **options}
     mining, reading = build(given, MineOptions, ReadOptions)
-    return MiningJob(open_table(data, reading, None), mining, LocalEngine()).run(mining).mined
+    return (
+        MiningJob(PreparedTable(open_table(data, reading, None), mining, LocalEngine()))
+        .run(mining)
+        .mined
+    )
 
 
 def plan_of(found: Mined, pools: bool = False) -> PermutationPlan:

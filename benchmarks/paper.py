@@ -18,8 +18,8 @@ from benchmarks.measure import (
     warm,
 )
 from carspark.engines.local import LocalEngine
+from carspark.mining.patterns.tree import paths
 from carspark.options import CORRECTIONS
-from carspark.patterns.tree import paths
 
 STAGES = ("profile", "encode", "mine", "test", "permute", "correct", "result", "explain")
 

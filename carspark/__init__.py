@@ -1,6 +1,7 @@
 """Class association rules that survive correction for multiple testing.
 
-    result = carspark.mine("customers.csv", label="churn")
+    result = carspark.find("customers.csv", label="churn")  # the short answer
+    result = carspark.mine("customers.csv", label="churn")  # and every significant rule
 
 The names in `__all__` are the public interface. Every submodule is internal.
 """
@@ -8,22 +9,24 @@ The names in `__all__` are the public interface. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from carspark.mining import mine
+    from carspark.flows.find import find
+    from carspark.flows.mine import mine
     from carspark.results.result import Result, load
     from carspark.study.generator import generate
 
-__all__ = ["InputError", "Result", "__version__", "generate", "load", "mine"]
+__all__ = ["InputError", "Result", "__version__", "find", "generate", "load", "mine"]
 
 # Imported on first use, so that `carspark --help` is quick and executors import only what they run.
 _HOMES = {
     "Result": "carspark.results.result",
+    "find": "carspark.flows.find",
     "generate": "carspark.study.generator",
     "load": "carspark.results.result",
-    "mine": "carspark.mining",
+    "mine": "carspark.flows.mine",
 }
 
 

@@ -23,16 +23,16 @@ from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
 from pyspark.sql import DataFrame
 from pyspark.sql.types import NumericType
 
-from carspark.errors import InputError, suggest
-from carspark.limits import MAX_CLASSES
-from carspark.meaning.quoting import quoted
-from carspark.meaning.rule_set import RuleSet
-from carspark.meaning.schema import RULES
-from carspark.results import manifest
-from carspark.results.adding_on_spark import with_steps
-from carspark.results.in_use import check_extensible
-from carspark.results.prediction import Predictions
+from carspark.basics.errors import InputError, suggest
+from carspark.basics.limits import MAX_CLASSES
+from carspark.conditions.quoting import quoted
+from carspark.conditions.rule_set import RuleSet
+from carspark.conditions.schema import RULES
+from carspark.results.applying.adding_on_spark import with_steps
+from carspark.results.applying.bound_rules import check_extensible
+from carspark.results.applying.prediction import Predictions
 from carspark.results.result import Result
+from carspark.results.storing import manifest
 from carspark.tables.frames.spark import spark_source
 
 __all__ = ["RuleClassificationModel", "RuleClassifier"]
@@ -114,7 +114,7 @@ class RuleClassifier(
         return self._set(**params)
 
     def _fit(self, dataset: DataFrame) -> RuleClassificationModel:
-        from carspark.mining import mine
+        from carspark.flows.mine import mine
 
         given = {name: self.getOrDefault(name) for name in _OPTIONS if self.isDefined(name)}
         others = self.getOrDefault("options") if self.isDefined("options") else {}

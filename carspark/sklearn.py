@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from carspark.arrays import Array
-from carspark.errors import InputError, brief
-from carspark.mining import mine
+from carspark.basics.arrays import Array
+from carspark.basics.errors import InputError, brief
+from carspark.flows.mine import mine
 from carspark.options import Correction
-from carspark.results.adding import matched_batches
-from carspark.results.prediction import Predictions
+from carspark.results.applying.adding import matched_batches
+from carspark.results.applying.prediction import Predictions
 from carspark.tables.frames.columns import from_numpy
 from carspark.tables.frames.in_memory import comes_from
 from carspark.tables.opening import open_table

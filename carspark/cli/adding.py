@@ -6,20 +6,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from carspark.basics.declare import option
+from carspark.basics.errors import InputError
 from carspark.cli import places
 from carspark.cli.command import Settings
 from carspark.cli.options import OutputOptions, ResultOptions
 from carspark.cli.streams import tell, write_bytes
-from carspark.declare import option
-from carspark.errors import InputError
 from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from carspark.meaning.rule_set import RuleSet
-    from carspark.results.catalog import Held
-    from carspark.results.in_use import Addition
+    from carspark.conditions.rule_set import RuleSet
+    from carspark.results.applying.bound_rules import Addition
+    from carspark.results.storing.catalog import Held
     from carspark.tables.source import Source
 
 
@@ -39,10 +39,11 @@ def write_rows(
     settings: Settings, addition_of: Callable[[RuleSet], Addition], last_column: str, content: Held
 ) -> None:
     """Write the table with the added columns, which end in `last_column`."""
-    from carspark.results import catalog, export, tagged_files
-    from carspark.results.adding_on_spark import extended_frame
-    from carspark.results.reach import spark_may_reach
+    from carspark.results.applying import tagged_files
+    from carspark.results.applying.adding_on_spark import extended_frame
     from carspark.results.result import load
+    from carspark.results.storing import catalog, export
+    from carspark.results.storing.file_systems import spark_may_reach
     from carspark.tables.locations import without_credentials
     from carspark.tables.opening import open_table
 
@@ -82,9 +83,9 @@ def write_rows(
 
 def _streamed(addition: Addition, source: Source) -> pa.RecordBatchReader:
     """The rows with the added columns, streamed through this process."""
-    from carspark.results.adding import extended_batches
-    from carspark.results.adding_on_spark import extended_frame
-    from carspark.results.tagged_files import frame_batches
+    from carspark.results.applying.adding import extended_batches
+    from carspark.results.applying.adding_on_spark import extended_frame
+    from carspark.results.applying.tagged_files import frame_batches
     from carspark.tables.source import LocalSource
 
     if isinstance(source, LocalSource):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import Field, dataclass, fields
 from typing import Any, TypeVar
 
-from carspark.declare import accepted, build
+from carspark.basics.declare import accepted, build
 
 T = TypeVar("T")
 

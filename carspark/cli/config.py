@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from carspark.basics.errors import InputError
 from carspark.cli.command import Command
 from carspark.cli.flags import suggest_option
-from carspark.errors import InputError
 
 if sys.version_info >= (3, 11):
     import tomllib

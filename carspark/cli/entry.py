@@ -5,11 +5,11 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
+from carspark.basics.errors import InputError, suggest
 from carspark.cli import streams
 from carspark.cli.command import Command, Settings, SubmittedJob
 from carspark.cli.config import merge, read_config
 from carspark.cli.flags import parse
-from carspark.errors import InputError, suggest
 from carspark.version import VERSION
 
 #: Each is a module in `commands`, imported only when it is asked for.

@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import MISSING, Field
 from typing import Any, Literal, NoReturn
 
+from carspark.basics.declare import MaybeColumn
+from carspark.basics.errors import InputError, brief, suggest
 from carspark.cli import streams
 from carspark.cli.command import Command
-from carspark.declare import MaybeColumn
-from carspark.errors import InputError, brief, suggest
 from carspark.options import EVERY_COLUMN
 
 _NAMES_COLUMN = re.compile(r'([^=,"]+)=(.*)', re.DOTALL)

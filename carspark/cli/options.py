@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from carspark.declare import option, required
-from carspark.errors import InputError
+from carspark.basics.declare import option, required
+from carspark.basics.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,7 +20,7 @@ from carspark.tables.options import ReadOptions
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-    from carspark.meaning.notations import Notations
+    from carspark.conditions.notations import Notations
     from carspark.tables.source import Source
 
 _log = logging.getLogger("carspark")
@@ -65,7 +65,7 @@ def open_input(
     if place.table and spark is not None:
         return open_catalog_table(place.table, reading, spark)
     if "baskets" in settings.values:
-        from carspark.mining import unparsed_baskets
+        from carspark.flows.opening import unparsed_baskets
 
         notations = unparsed_baskets(settings.checked(MineOptions))
     return open_table(place.input, reading, spark, notations=notations)
@@ -73,7 +73,7 @@ def open_input(
 
 def warn_if_catalog_is_forgotten(spark: SparkSession, table: str) -> None:
     """Plain Spark keeps its catalog in memory, which is easy to miss until the next run."""
-    from carspark.results.catalog import is_in_memory
+    from carspark.results.storing.catalog import is_in_memory
 
     if is_in_memory(spark, table):
         _log.warning(

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def print_as(style: str, table: pa.Table, draw: Callable[[Console], object]) -> None:
     """Print `table` as CSV or JSON, or else what `draw` shows people of it."""
-    from carspark.results.export import csv_chunks, json_chunks
+    from carspark.results.storing.export import csv_chunks, json_chunks
 
     if style == "csv":
         streams.write_bytes(csv_chunks(table.column_names, table.to_batches()))

@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from carspark.arrays import Array, mixed
+from carspark.basics.arrays import Array, mixed
 from carspark.compiled.kernel import inline
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.compiled.bits import address, native
 
 LANES = 512

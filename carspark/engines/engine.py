@@ -8,7 +8,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import pyarrow as pa
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.source import Field, Source
 
 T = TypeVar("T")

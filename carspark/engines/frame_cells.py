@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from carspark.arrays import GOLDEN, Array
+from carspark.basics.arrays import GOLDEN, Array
+from carspark.basics.errors import InputError
 from carspark.compiled.bits import high_product
 from carspark.compiled.kernel import kernel
 from carspark.engines.engine import Step
-from carspark.errors import InputError
 from carspark.tables.frames.spark import select
 from carspark.tables.source import Field, SparkSource
 

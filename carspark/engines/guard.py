@@ -12,7 +12,7 @@ from typing import Any
 
 from pyspark import cloudpickle
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.version import VERSION
 
 Step = Callable[[Iterator[Any]], Iterator[Any]]
@@ -61,7 +61,7 @@ def guarded(step: Step) -> Step:
         if refusal is None:
             try:
                 yield from pickle.loads(pickled)(batches)
-            except importlib.import_module("carspark.errors").InputError as error:
+            except importlib.import_module("carspark.basics.errors").InputError as error:
                 refusal = str(error)
         if refusal is not None:
             raise RuntimeError(MARK + json.dumps(refusal))

@@ -16,8 +16,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
+from carspark.basics.errors import InputError
 from carspark.engines.local import usable_cores
-from carspark.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

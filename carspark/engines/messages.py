@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.engines.packing import pack, room_for, unpack
 
 #: A cell holds `data` from byte `start` of a message of `size` bytes.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 
 #: A cache line, and the width of an AVX-512 load.
 ALIGNMENT = 64

@@ -14,9 +14,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from pyarrow import fs
 
+from carspark.basics.errors import InputError
 from carspark.engines.engine import Engine, Spread
 from carspark.engines.packing import pack, room_for, unpack
-from carspark.errors import InputError
 from carspark.tables.locations import filesystem, scrubbed, without_credentials
 
 T = TypeVar("T")

@@ -10,8 +10,8 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
+from carspark.basics.errors import InputError
 from carspark.engines.launch import environment, launched, quiet
-from carspark.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

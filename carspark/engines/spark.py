@@ -14,6 +14,7 @@ import pyarrow as pa
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
+from carspark.conditions.cells import kind_of
 from carspark.engines import steps
 from carspark.engines.backends import backend_of
 from carspark.engines.engine import Shared, Spread
@@ -22,7 +23,6 @@ from carspark.engines.local import LocalEngine, batches_of
 from carspark.engines.queries import Queries, Query
 from carspark.engines.scratch import Scratch
 from carspark.engines.spark_spread import SparkSpread
-from carspark.meaning.cells import kind_of
 from carspark.tables.source import Field, LocalSource, Source, SparkSource
 
 T = TypeVar("T")

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 from pyspark.sql import DataFrame
 
+from carspark.basics.memory import require_memory
 from carspark.engines import messages, steps
 from carspark.engines.backends import SCRATCH_ADVICE, result_limit
 from carspark.engines.engine import Kept, Spread, Step, merged, merged_by_key, then
 from carspark.engines.guard import guarded
 from carspark.engines.queries import Query
 from carspark.engines.scratch import KeptInFiles
-from carspark.memory import require_memory
 
 if TYPE_CHECKING:
     from carspark.engines.spark import SparkEngine

@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
+from carspark.basics.errors import InputError
 from carspark.engines.messages import sent
 from carspark.engines.scratch import Scratch, Segment
-from carspark.errors import InputError
 
 T = TypeVar("T")
 Batches = Iterator[pa.RecordBatch]

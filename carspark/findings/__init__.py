@@ -1,1 +1,1 @@
-"""Findings: the few rules that tell the most, in a richer language than the miner's."""
+"""The few rules that tell the most, each tested in every condition."""

@@ -1,116 +1,100 @@
-"""The pass that draws the search's sample: of each class, the distinct rows that hash lowest.
+"""The sample that the search sees, in the language's codes."""
 
-Each comes with all its copies, so the sample is the same for any engine, order and partitioning,
-and a table with few distinct rows is drawn whole, however many rows it has. Where a row's copies
-are known in advance, its hash is divided by them, so common rows are sure to be drawn: that is
-Duffield, Lund and Thorup's priority sampling.
-"""
-
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from carspark.arrays import GOLDEN, Array, mixed
-from carspark.errors import table_changed
-from carspark.findings.coded import CodedRows
-from carspark.findings.reading import Reader
-from carspark.rows.dataset import Dataset
+from carspark.basics.arrays import Array
+from carspark.basics.errors import table_changed
+from carspark.engines.engine import Spread
+from carspark.findings.language.coded import CodedRows
+from carspark.findings.reading import Reader, coded_sample
+from carspark.prepared.sample import RowKeys, RowSample, ranks_of, sample_size
 
-#: The distinct rows to draw, in proportion to the classes; of a wide table, fewer.
-ROWS, FEWEST_ROWS, CELLS = 100_000, 20_000, 4_000_000
-_SMALL_CLASSES_SHARE = 0.4  # of those, spread evenly: the least that a class gets
+#: A sample is drawn again if its rows' copies cost it this factor of its precision, or if it lacks
+#: rows by so many standard deviations.
+_UNEVEN, _LACKING = 2.0, 5.0
 
 
 class Drawn(NamedTuple):
-    rows: CodedRows  # whose weights add up to the table's class totals
+    """A sample of the explored rows."""
+
+    rows: CodedRows  # whose weights add up to the totals
+    totals: Array  # int64[levels], of all the explored rows
     is_whole: bool
     noise: float  # how many times the drawing swells the variance of a count
 
 
-def draw(reader: Reader, dataset: Dataset, seed: int) -> Drawn:
-    """Sample the explored rows, which are those of `dataset`."""
-    drawn = _draw(reader, dataset, seed)
-    has_many_copies = dataset.copies.of_one_class > dataset.size
-    if has_many_copies and not drawn.is_whole and not reader.has_copies_together:
-        reader.bring_copies_together()
-        drawn = _draw(reader, dataset, seed)
-    return drawn
+def draw(reader: Reader, seed: int) -> Drawn:
+    """Take the first pass's sample, unless there is a holdout, or some rows are very common.
 
-
-def _draw(reader: Reader, dataset: Dataset, seed: int) -> Drawn:
-    totals = dataset.totals.astype(float)
-    shares, width = totals / totals.sum(), sum(c.codes_per_row for c in dataset.codings)
-    size = min(ROWS, max(CELLS / max(width, 1), FEWEST_ROWS))
-    quotas = np.ceil(size * np.maximum(shares, _SMALL_CLASSES_SHARE / len(totals)))
-    # A class has at least so many distinct rows, so tasks need not keep those that rank higher.
-    distinct = totals**2 / np.maximum(totals + 2.0 * dataset.copies.of_one_class, 1)
-    ceilings = (1.1 * quotas + 100) / np.maximum(distinct, 1)
-    salt = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    drawer = _Drawer(quotas, ceilings, salt, reader.has_copies_together)
-    rows = reader.rows().map(drawer).reduce(drawer.merge, int(quotas.sum() * (40 + 4 * width)))
-    if rows is None:
+    Those rows must be sure to be drawn. So a row's copies are brought together, and its rank is
+    divided by them: that is Duffield, Lund and Thorup's priority sampling.
+    """
+    size = sample_size(sum(coding.codes_per_row for coding in reader.codings))
+    if (first := reader.table.profile.sample) is not None:
+        first.size = min(first.size, size)
+        keys, rows = first.kept()
+        if _is_even(first, keys):
+            return _drawn(reader, first.totals, keys, coded_sample(reader, rows), keys.weights)
+    distinct: Spread[CodedRows] = reader.distinct_rows()
+    sample = distinct.map(partial(_by_priority, size, seed)).reduce(RowSample.merge, 200 * size)
+    if sample is None or not sample.totals:
         raise table_changed()
+    keys, coded = sample.kept()
+    classes, places = np.unique(keys.classes, return_inverse=True)
+    weights = np.maximum(keys.weights, 1 / sample.ceilings(classes)[places])
+    return _drawn(reader, sample.totals, keys, coded, weights)
 
-    found = np.bincount(rows.labels, rows.weights, len(totals))
-    is_full = np.bincount(rows.labels, minlength=len(totals)) == quotas
-    if (found > totals).any() or (found < totals)[~is_full & (ceilings >= 1)].any():
-        raise table_changed()
-    if (found == totals).all():
-        return Drawn(rows, True, 1.0)
-    weights = rows.weights
-    if drawer.by_copies:
-        highest = np.where(found < totals, 0, np.inf)
-        np.maximum.at(highest, rows.labels, drawer.ranks(rows))
-        weights = np.maximum(weights, 1 / highest[rows.labels])
-    weights = (
-        weights * (totals / np.bincount(rows.labels, weights, len(totals)).clip(1))[rows.labels]
+
+def _is_even(sample: RowSample[Any], keys: RowKeys) -> bool:
+    """Tell whether a sample that ignored the rows' copies will do."""
+    classes = np.unique(keys.classes)
+    for key, share in zip(classes.tolist(), sample.ceilings(classes).tolist(), strict=True):
+        weights, total = keys.weights[keys.classes == key], sample.totals[key]
+        found, squares = float(weights.sum()), float(weights @ weights)
+        is_uneven = len(weights) * squares > _UNEVEN * found**2
+        if found < total and (is_uneven or total * share - found > _LACKING * squares**0.5):
+            return False
+    return True
+
+
+def _by_priority(
+    size: int, seed: int, parts: Iterator[CodedRows]
+) -> Iterator[RowSample[CodedRows]]:
+    sample = RowSample(size, CodedRows.joined)
+    for rows in parts:
+        ranks = ranks_of(rows.hashes, seed) / rows.weights
+        classes = np.arange(rows.labels.max(initial=0) + 1, dtype=np.uint64)
+        sample.add(RowKeys(ranks, rows.hashes, rows.labels, rows.weights), classes, rows.take)
+    yield sample.trimmed()
+
+
+def _drawn(
+    reader: Reader, totals: dict[int, int], keys: RowKeys, rows: CodedRows, weights: Array
+) -> Drawn:
+    """Scale the `weights` of each class to its total, and put the rows in their canonical order."""
+    order = np.lexsort((keys.ranks, rows.hashes, rows.labels))
+    keys, rows, weights = keys.take(order), rows.take(order), weights[order]
+    classes, places = np.unique(keys.classes, return_inverse=True)
+    wanted = np.array([totals[key] for key in classes.tolist()], float)
+    is_whole, noise = bool(keys.weights.sum() == wanted.sum()), 1.0
+    if is_whole:
+        weights = keys.weights
+    else:
+        weights = weights * (wanted / np.bincount(places, weights))[places]
+        excess, shares = (
+            np.bincount(places, weights * (weights - keys.weights)),
+            wanted / wanted.sum(),
+        )
+        # A class adds to a rule's variance by its rows times their squared residual.
+        ratios, says = excess.clip(0) / wanted, shares * (1 - shares) ** 2 + 1e-300
+        noise += math.fsum(ratios * says) / math.fsum(says)
+    found = (
+        np.bincount(rows.labels, weights, reader.table.outcome.n_levels).round().astype(np.int64)
     )
-    excess = np.bincount(rows.labels, weights * (weights - rows.weights), len(totals))
-    # A class adds to the variance of a rule's residuals by its rows times their squared residual.
-    noise = 1 + np.average(excess.clip(0) / totals.clip(1), weights=shares * (1 - shares) ** 2)
-    return Drawn(rows._replace(weights=weights), False, float(noise))
-
-
-@dataclass(frozen=True)
-class _Drawer:
-    """The step that draws from a task's rows."""
-
-    quotas: Array  # [classes]: distinct rows
-    ceilings: Array  # float64[classes]: the highest rank that can be drawn
-    salt: Array  # uint64[1]
-    by_copies: bool  # each distinct row comes once, with all its copies as its weight
-
-    def __call__(self, parts: Iterator[CodedRows]) -> Iterator[CodedRows]:
-        kept: list[CodedRows] = []
-        for part in parts:
-            is_low = (self.ranks(part) <= self.ceilings[part.labels]) & (part.weights > 0)
-            kept.append(part if is_low.all() else part.at(np.flatnonzero(is_low)))
-            if sum(rows.size for rows in kept) > 3 * self.quotas.sum():
-                kept = [self.merge(*kept)]
-        if kept:
-            yield self.merge(*kept)
-
-    def ranks(self, rows: CodedRows) -> Array:
-        """float64[rows]: the lowest are drawn."""
-        ranks: Array = self._keys(rows) / 2.0**64
-        return ranks / rows.weights.clip(1) if self.by_copies else ranks
-
-    def merge(self, *parts: CodedRows) -> CodedRows:
-        """The lowest distinct rows of each class, in order, with the weights of their copies."""
-        rows = CodedRows.joined(parts)
-        if not rows.size:
-            return rows
-        keys = self._keys(rows)
-        order = np.argsort(self.ranks(rows) if self.by_copies else keys)
-        order = order[np.argsort(rows.labels[order].astype(np.uint16), kind="stable")]
-        keys, labels = keys[order], rows.labels[order]
-        firsts = np.flatnonzero(np.append(True, (keys[1:] != keys[:-1]) | (np.diff(labels) > 0)))
-        weights, labels = np.add.reduceat(rows.weights[order], firsts), labels[firsts]
-        is_kept = np.arange(len(firsts)) - np.searchsorted(labels, labels) < self.quotas[labels]
-        return rows.at(order[firsts[is_kept]])._replace(weights=weights[is_kept])
-
-    def _keys(self, rows: CodedRows) -> Array:
-        keys: Array = mixed(rows.hashes + rows.labels.astype(np.uint64) * GOLDEN + self.salt)
-        return keys
+    explored = found if reader.is_split else reader.table.classes.totals
+    return Drawn(rows._replace(weights=weights), explored, is_whole, noise)

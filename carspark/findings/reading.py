@@ -1,55 +1,53 @@
-"""A job's rows once more, in the language's codes. None of them stays on the driver."""
+"""A prepared table's rows in the language's codes. None of them stays on the driver."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.engines.engine import Spread
-from carspark.findings.coded import CodedRows
-from carspark.findings.language import Language
-from carspark.items.encode import Piece
-from carspark.items.transactions import Transactions
-from carspark.job import MiningJob
-from carspark.options import MineOptions
-from carspark.rows.building import Part, SortedBucket
-from carspark.rows.canonical import Block, transactions_of
-from carspark.rows.sharding import holdout_parts, sorted_buckets
+from carspark.findings.language.coded import CodedRows
+from carspark.options import FindOptions
+from carspark.prepared.encoding.coding import Coding
+from carspark.prepared.encoding.encode import Piece
+from carspark.prepared.encoding.transactions import Transactions
+from carspark.prepared.shards.canonical import Block, transactions_of
+from carspark.prepared.shards.sorting import Part, SortedBucket, holdout_parts, sorted_buckets
+from carspark.prepared.table import PreparedTable
 
 _SLICE_ROWS = 1 << 16
 
 
 class Reader:
-    """Reads all the rows, or the two parts of the miner's own holdout."""
+    """Reads all the rows, or the two parts of the holdout that the mined rules have too."""
 
-    def __init__(self, job: MiningJob, language: Language, options: MineOptions) -> None:
-        self._job, self._language, self._options = job, language, options
-        self._sides: list[Spread[CodedRows]] = []
-        if options.is_holdout:
-            self.bring_copies_together()
+    def __init__(self, table: PreparedTable, codings: list[Coding], options: FindOptions) -> None:
+        self.table, self.codings, self.is_split = table, codings, options.is_holdout
+        plan = table.shard_plan(codings, options)
+        self._buckets, self._parts = sorted_buckets(table.pieces(codings), plan), [Part()]
+        if self.is_split:
+            # The split goes by the rows' hashes, which are of their values, not their codes.
+            kept = self._buckets.keep(2 * plan.n_bytes)
+            self._buckets, self._parts = kept.values(), holdout_parts(kept, plan)
 
-    @property
-    def has_copies_together(self) -> bool:
-        """Whether each distinct row comes once, with all its copies as its weight."""
-        return bool(self._sides)
+    def rows(self, columns: frozenset[int]) -> Spread[CodedRows]:
+        """Return the explored rows, in which other columns than these may have no codes."""
+        if self.is_split:
+            return self.distinct_rows()
+        return self.table.pieces(self.codings, columns).map(_of_pieces)
 
-    def bring_copies_together(self) -> None:
-        """Keep the rows with the workers, sorted as they are for shards."""
-        loading = self._job.loading(self._language.codings, 1, self._options)
-        pieces = self._job.pieces(self._language.codings)
-        kept = sorted_buckets(pieces, loading).keep(2 * loading.n_bytes)
-        # A holdout's split goes by the rows' hashes, which are of their values, whatever the codes.
-        parts = holdout_parts(kept, loading) if self._options.is_holdout else [Part()]
-        self._sides = [kept.values().map(partial(_of_buckets, part)) for part in parts]
+    def distinct_rows(self, *, is_held: bool = False) -> Spread[CodedRows]:
+        """Return each explored or held-out row once, with all its copies as its weight."""
+        return self._buckets.map(partial(_of_buckets, self._parts[is_held]))
 
-    def rows(
-        self, columns: frozenset[int] | None = None, *, is_held: bool = False
-    ) -> Spread[CodedRows]:
-        """Those that are explored, or held out. Given `columns`, others may have no codes."""
-        if self._sides:
-            return self._sides[is_held]
-        return self._job.pieces(self._language.codings, columns).map(_of_pieces)
+
+def coded_sample(reader: Reader, rows: pa.Table) -> CodedRows:
+    """Encode rows that the first pass kept."""
+    return CodedRows.joined(
+        list(_of_pieces(reader.table.encoder(reader.codings)(rows.to_batches())))
+    )
 
 
 def _of_pieces(pieces: Iterator[Piece]) -> Iterator[CodedRows]:
@@ -60,11 +58,10 @@ def _of_pieces(pieces: Iterator[Piece]) -> Iterator[CodedRows]:
 def _of_buckets(part: Part, buckets: Iterator[SortedBucket]) -> Iterator[CodedRows]:
     for bucket in buckets:
         rows = bucket.rows
-        (starts, codes, labels), weights = rows.transactions, rows.merged(part.repeats(bucket))[1]
-        for first in range(0, len(labels), _SLICE_ROWS):
-            at, own = slice(first, first + _SLICE_ROWS), starts[first : first + _SLICE_ROWS + 1]
-            some = Transactions(own - own[0], codes[own[0] : own[-1]], labels[at])
-            yield _coded(some, rows.strata[at], weights[at], rows.hashes[at])
+        order, weights = rows.merged(part.repeats(bucket))
+        coded = _coded(rows.transactions, rows.strata, weights, rows.hashes)
+        for first in range(0, len(order), _SLICE_ROWS):
+            yield coded.take(order[first : first + _SLICE_ROWS].astype(np.int64))
 
 
 def _coded(rows: Transactions, strata: Array, repeats: Array, hashes: Array) -> CodedRows:

@@ -5,12 +5,13 @@ weights of all rules sum to at most 1. So the chance that any finding has even o
 is at most alpha, whatever the search did.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from carspark.arrays import Array
-from carspark.findings.language import Rule, without
-from carspark.statistic.choice import score_within
+from carspark.basics.arrays import Array
+from carspark.findings.language.rules import Rule, without
+from carspark.outcomes.outcome import Outcome
 
 
 class Finding(NamedTuple):
@@ -33,15 +34,16 @@ class Evidence(NamedTuple):
         """Minus the logarithm of the largest p-value."""
         return min(self.surprises)
 
+    def adjusted(self, cost: float) -> float:
+        """Divide the largest p-value by the weight of a rule of this cost."""
+        return math.exp(min(cost - self.surprise, 0))
 
-def evidence_for(finding: Finding, count: Callable[[Rule], Array]) -> Evidence:
-    """Test a finding. `count` gives a rule's rows as int64[strata, classes]."""
+
+def evidence_for(finding: Finding, outcome: Outcome, count: Callable[[Rule], Array]) -> Evidence:
+    """Test a finding. `count` gives a rule's rows as int64[strata, levels]."""
     rule, label = finding
     inner, outers = count(rule), [*(without(rule, term) for term in rule), ()]
-    found = {}
-    for outer in dict.fromkeys(outers):
-        test = score_within(inner, table := count(outer), label)
-        found[outer] = int(test.directions(table.sum(axis=0))[0]), -float(test.log_p[0])
+    found = {outer: outcome.test(inner, count(outer), label) for outer in dict.fromkeys(outers)}
     direction = found[()][0]
     surprises = [found[outer][1] * (found[outer][0] * direction > 0) for outer in outers]
     return Evidence(direction, surprises, int(inner.sum()))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from carspark.findings.language import Language, Rule, Term, without
+from carspark.findings.language.rules import Language, Rule, Term, without
 from carspark.findings.testing import Finding
 
 

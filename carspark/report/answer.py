@@ -1,6 +1,6 @@
 """These sentences say what the findings promise, or what it means that there are none."""
 
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet
 from carspark.report.formats import counted, level, percent
 from carspark.report.phrases import class_phrase, text_of
 from carspark.report.shown import count_kept

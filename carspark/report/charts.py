@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet
 from carspark.report.axes import Axis, Chart, Mark, Pin, count_axis, dots, line, p_axis, share_axis
 from carspark.report.formats import p_text
 from carspark.report.shown import ShownRule

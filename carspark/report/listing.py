@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet
 from carspark.report.formats import p_text, percent, printable
 from carspark.report.shown import ShownRule, shown_rules
 

@@ -1,6 +1,6 @@
 """A result as a compact view, for Jupyter and Databricks."""
 
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet
 from carspark.report.rendering import render
 from carspark.report.shown import leading_rules
 from carspark.report.topics import shown_topics

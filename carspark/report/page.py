@@ -7,8 +7,8 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from carspark.errors import InputError
-from carspark.meaning.rule_set import RuleSet
+from carspark.basics.errors import InputError
+from carspark.conditions.rule_set import RuleSet
 from carspark.report import charts, listing
 from carspark.report.axes import share_axis
 from carspark.report.rendering import read_template, render

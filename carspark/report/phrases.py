@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Literal, NamedTuple
 
-from carspark.meaning.cells import show
-from carspark.meaning.conditions import Condition, unknown_kind
-from carspark.meaning.recorded import target_of
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.cells import show
+from carspark.conditions.condition import Condition, unknown_kind
+from carspark.conditions.recorded import target_of
+from carspark.conditions.rule_set import RuleSet
 
 #: For each scale, how a range's lower and upper ends are said.
 _ENDS = {

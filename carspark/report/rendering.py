@@ -7,8 +7,8 @@ from typing import Any
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
-from carspark.meaning.design import design_sentence
 from carspark.report import answer, formats, wording
+from carspark.report.design import design_sentence
 
 
 def read_template(name: str) -> str:

@@ -5,8 +5,8 @@ from dataclasses import MISSING, dataclass, fields
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.meaning.forms import sql_in
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.forms import sql_in
+from carspark.conditions.rule_set import RuleSet
 from carspark.report.formats import interval, p_text
 
 

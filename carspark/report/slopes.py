@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from carspark.meaning.cells import show
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.cells import show
+from carspark.conditions.rule_set import RuleSet
 from carspark.report.axes import Axis, Chart, Floats, Mark, line, share_axis
 from carspark.report.intervals import wilson
 from carspark.report.phrases import Span, class_phrase, conditions_phrase, scale_of, text_of

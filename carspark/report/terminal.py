@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from rich.console import Console
 from rich.text import Text
 
-from carspark.meaning.design import design_sentence
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet
 from carspark.report import answer, wording
+from carspark.report.design import design_sentence
 from carspark.report.formats import p_text, percent, printable
 from carspark.report.phrases import Span
 from carspark.report.shown import ShownRule, leading_rules

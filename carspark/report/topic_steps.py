@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from carspark.meaning.cells import show
-from carspark.meaning.conditions import Condition
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.cells import show
+from carspark.conditions.condition import Condition
+from carspark.conditions.rule_set import RuleSet
 from carspark.report.formats import counted, percent
 from carspark.report.intervals import wilson
 from carspark.report.phrases import (

@@ -6,8 +6,8 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-from carspark.meaning.conditions import Condition
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.condition import Condition
+from carspark.conditions.rule_set import RuleSet
 from carspark.report.formats import counted, interval, p_text, percent
 from carspark.report.phrases import Span, class_phrase, conditions_phrase
 from carspark.report.topic_steps import TopicStep, rates_phrase, shown_steps, trend_phrase

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from carspark.meaning.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet
 from carspark.report.formats import counted, level, p_text, percent
 from carspark.report.phrases import class_phrase, text_of
 from carspark.report.shown import ShownRule, count_kept, count_key_rules

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from carspark.declare import option, require
+from carspark.basics.declare import option, require
 
 Content = Literal["rules", "findings"]
 

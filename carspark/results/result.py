@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pyarrow as pa
 
-from carspark.declare import build
-from carspark.meaning.forms import Form, sql_in
-from carspark.meaning.rule_set import RuleSet, Which, chosen_rules
+from carspark.basics.declare import build
+from carspark.conditions.forms import Form, sql_in
+from carspark.conditions.rule_set import RuleSet, Which, chosen_rules
 from carspark.results.options import Content, UseOptions
 from carspark.tables.options import ReadOptions
 
@@ -50,9 +50,9 @@ class Result(RuleSet):
         A row matches a rule's closed form, `antecedent`. With `form="shortest"` it need only have
         the items that are shown. With `rules="findings"` there is one form, the one that is shown.
         """
-        from carspark.results.adding import extended
-        from carspark.results.in_use import RulesInUse
-        from carspark.results.tagging import Tags
+        from carspark.results.applying.adding import extended
+        from carspark.results.applying.bound_rules import RulesInUse
+        from carspark.results.applying.tagging import Tags
 
         given = {"rules": rules, "form": form, **read_options}
         options, reading = build(given, UseOptions, ReadOptions)
@@ -67,8 +67,8 @@ class Result(RuleSet):
         kind of table that comes back, and the options, are as in `apply`. It warns if the result
         was mined with `strata`, or on one row of each `group`, where the rates can mislead.
         """
-        from carspark.results.adding import extended
-        from carspark.results.prediction import Predictions
+        from carspark.results.applying.adding import extended
+        from carspark.results.applying.prediction import Predictions
 
         (reading,) = build(read_options, ReadOptions)
         return extended(Predictions.of(self), data, spark, reading)
@@ -85,7 +85,7 @@ class Result(RuleSet):
         "bh", "by" or "none"), `alpha`, and those of `mine` that say how to open a table. `label`
         is a Series or an array, for a table without the mined label's column.
         """
-        from carspark.results.validation import validate
+        from carspark.results.validating.validation import validate
 
         return validate(self, data, spark, options, label)
 
@@ -106,7 +106,7 @@ class Result(RuleSet):
 
         A URI may be any that `spark` can reach, by default the active session.
         """
-        from carspark.results.store import save
+        from carspark.results.storing.store import save
 
         save(self, folder, overwrite, spark)
 
@@ -119,7 +119,7 @@ class Result(RuleSet):
         spark: SparkSession | None = None,
     ) -> None:
         """Write the rules or the "findings", with `run_id` and `run_time`, to a catalog table."""
-        from carspark.results.catalog import save_table
+        from carspark.results.storing.catalog import save_table
 
         save_table(self, name, mode=mode, content=content, spark=spark)
 
@@ -145,6 +145,6 @@ def load(folder: str | os.PathLike[str], *, spark: SparkSession | None = None) -
 
     A URI may be any that `spark` can reach, by default the active session.
     """
-    from carspark.results.store import read
+    from carspark.results.storing.store import read
 
     return Result(**read(folder, spark))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.compiled.kernel import kernel
 from carspark.statistic.fisher import buffer_size, fill_buffer
 

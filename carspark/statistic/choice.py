@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.statistic.family import Tests, score_rules
 from carspark.statistic.stratified import CellCounts, score_in_strata
 

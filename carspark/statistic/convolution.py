@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.compiled.bits import larger, signed, smaller
 from carspark.compiled.kernel import inline, outline
 from carspark.statistic.fisher import log_probability, mode_of, next_ratio

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.statistic.fisher import best_log_p, cross_difference, log_p_values
 
 

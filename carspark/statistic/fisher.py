@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.compiled.bits import larger, signed, smaller
 from carspark.compiled.kernel import inline, kernel, outline
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 
 Z = NormalDist().inv_cdf(0.975)
 

@@ -6,7 +6,7 @@ logarithm is about tilt**3 / 60 of it, so this serves up to a tilt of 1: an odds
 
 import math
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.compiled.bits import signed
 from carspark.compiled.kernel import inline, outline
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.arrays import Array, summed
+from carspark.basics.arrays import Array, summed
 from carspark.compiled.bits import signed
 from carspark.compiled.kernel import inline, kernel
 from carspark.statistic.convolution import WIDTH, exact_p_values, far_log_p, log_ends

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.statistic.fisher import TIE, best_log_p
 from carspark.statistic.stratified import best_log_p_by_support
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.study.generator import LABEL
 from carspark.study.noise import Random, as_text
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from carspark.design.hypergeometric import multivariate_hypergeometric
+from carspark.statistic.hypergeometric import multivariate_hypergeometric
 
 FREE = -1
 CHUNK_ROWS = 1 << 20

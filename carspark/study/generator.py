@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from carspark.declare import build, require
-from carspark.errors import InputError
+from carspark.basics.declare import build, require
+from carspark.basics.errors import InputError
 from carspark.study.filling import FREE, Plan, chunks
 from carspark.study.options import GenerateOptions
 from carspark.study.planting import plant

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.options import CORRECTIONS
 from carspark.study.generator import LABEL
 

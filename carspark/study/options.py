@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
-from carspark.declare import option, require, required
-from carspark.errors import InputError, suggest
-from carspark.limits import MAX_CLASSES, MAX_COLUMNS, MAX_ITEMS, MAX_ROWS
+from carspark.basics.declare import option, require, required
+from carspark.basics.errors import InputError, suggest
+from carspark.basics.limits import MAX_CLASSES, MAX_COLUMNS, MAX_ITEMS, MAX_ROWS
 
 Number = TypeVar("Number", int, float)
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.study.filling import FREE, Codes, Groups, Plan, can_fill
 from carspark.study.options import GenerateOptions
 

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from carspark.comparison import Outcome, compare
-from carspark.errors import InputError
-from carspark.mining import mine
+from carspark.basics.errors import InputError
+from carspark.flows.compare import Corrected, compare
+from carspark.flows.mine import mine
 from carspark.statistic.fisher import TIE
 from carspark.study.replicates import Row
 from carspark.study.trials import HOLDOUTS, WHOLE
@@ -88,7 +88,7 @@ def _binned(path: Path) -> pa.Table:
 
 def _compare(
     table: pa.Table, corrections: Sequence[str], support: int, **options: Any
-) -> list[Outcome]:
+) -> list[Corrected]:
     return compare(
         table, corrections, label="class", min_support=support, discretize="none", **options
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.engines.engine import Engine
 from carspark.statistic.interval import Z, wilson_interval
 

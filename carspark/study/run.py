@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
+from carspark.basics.errors import InputError
 from carspark.engines.engine import Engine
-from carspark.errors import InputError
 from carspark.study import public, trials
 from carspark.study.designs import DEPENDENCES
 from carspark.study.noise import KINDS

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.arrays import Array
+from carspark.basics.arrays import Array
 from carspark.compiled.bits import popcount
 from carspark.compiled.kernel import kernel
 from carspark.statistic.fisher import TIE, log_p_values

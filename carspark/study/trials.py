@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 import carspark
-from carspark.comparison import Outcome, compare
+from carspark.flows.compare import Corrected, compare
 from carspark.study.designs import DEPENDENCES, EFFECT, PLANTED, UNITS
 from carspark.study.generator import EVALUATION, LABEL, generate
 from carspark.study.noise import KINDS
@@ -78,7 +78,7 @@ def design_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measur
     """One of the `DEPENDENCES`: as noise, with its design and without, and with a planted rule."""
     recipe, corrections = DEPENDENCES[kind], ("bonferroni", "permutation-fwer", "holdout-fwer")
 
-    def mined(effect: float, options: dict[str, Any]) -> list[Outcome]:
+    def mined(effect: float, options: dict[str, Any]) -> list[Corrected]:
         table = recipe.table(np.random.default_rng([seed, *kind.encode()]), UNITS, effect)
         given = {"permutations": permutations, "min_support": 0.04, **options}
         return _compare(table, corrections, seed, **given)
@@ -134,17 +134,17 @@ def _planted(seed: int, confidence: float) -> tuple[pa.Table, dict[str, Any]]:
 
 def _compare(
     table: pa.Table, corrections: Sequence[str], seed: int, **options: Any
-) -> list[Outcome]:
+) -> list[Corrected]:
     return compare(table, corrections, label=LABEL, seed=seed, threads=1, warn=False, **options)
 
 
-def _all_false(outcome: Outcome) -> Measures:
+def _all_false(outcome: Corrected) -> Measures:
     """With no real rule, FDR equals FWER."""
     reported = outcome.n_significant
     return {"fwer": reported > 0, "false_positives": reported, "tests": outcome.n_tests}
 
 
-def _judged(outcome: Outcome, judge: Judge) -> Measures:
+def _judged(outcome: Corrected, judge: Judge) -> Measures:
     verdicts = judge.verdicts(outcome.rules(), outcome.threshold)
     reported = max(outcome.n_significant, 1)
     return {

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.source import Field
 
 

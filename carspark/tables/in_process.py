@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from carspark.errors import InputError, suggest
-from carspark.meaning.notations import Notations
+from carspark.basics.errors import InputError, suggest
+from carspark.conditions.notations import Notations
 from carspark.tables.files.formats import ONLY_IN_PROCESS, TEXT
 from carspark.tables.files.listing import Listing, is_large
 from carspark.tables.files.partitions import Partitioned, partitioned

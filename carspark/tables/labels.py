@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.frames.columns import column_name, count_codes, from_numpy, from_series
 from carspark.tables.frames.in_memory import comes_from, plain_table
 from carspark.tables.stored import Stored, all_rows, held

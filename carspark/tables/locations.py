@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 import pyarrow as pa
 from pyarrow import fs
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):/")
 _USER = re.compile(r"(?<=://)([^/@:]*:[^@]*|[^/@]*)@")

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from carspark.errors import InputError
-from carspark.meaning.notations import Notations
+from carspark.basics.errors import InputError
+from carspark.conditions.notations import Notations
 from carspark.tables.files.formats import ONLY_IN_PROCESS, TEXT
 from carspark.tables.files.listing import Listing, is_large
 from carspark.tables.files.partitions import partitioned

@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from carspark.errors import InputError
-from carspark.meaning.notations import Notations, is_text, notation_of
+from carspark.basics.errors import InputError
+from carspark.conditions.notations import Notations, is_text, notation_of
 from carspark.tables.files.copies import copy_of_pipe, copy_of_stream, is_pipe
 from carspark.tables.files.file import ContentRefusal, File
 from carspark.tables.files.listing import list_files, list_one

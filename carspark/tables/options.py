@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from carspark.declare import option, require
-from carspark.errors import InputError
+from carspark.basics.declare import option, require
+from carspark.basics.errors import InputError
 
 _TEXT = ("csv", "tsv")
 #: The formats that take each of the options which not all take.

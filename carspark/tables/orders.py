@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from carspark.meaning import cells
+from carspark.conditions import cells
 from carspark.tables.source import Field
 
 #: For each ordered column of a table, its values in order, as words.

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from carspark.meaning.notations import Notations
-from carspark.meaning.quoting import backticked
+from carspark.conditions.notations import Notations
+from carspark.conditions.quoting import backticked
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

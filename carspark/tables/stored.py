@@ -8,8 +8,8 @@ from functools import partial
 
 import pyarrow as pa
 
-from carspark.errors import InputError
-from carspark.meaning.notations import Notations, respelt
+from carspark.basics.errors import InputError
+from carspark.conditions.notations import Notations, respelt
 from carspark.tables.fields import leaves, values
 from carspark.tables.locations import scrubbed
 from carspark.tables.orders import Orders, with_orders

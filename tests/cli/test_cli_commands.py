@@ -145,7 +145,7 @@ def test_a_failed_apply_leaves_the_earlier_file(cli, mined, churn, monkeypatch):
         yield b"half"
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("carspark.results.row_files.csv_chunks", interrupted)
+    monkeypatch.setattr("carspark.results.storing.row_files.csv_chunks", interrupted)
     assert cli(*line).status == 130
     assert os.listdir() == ["t.csv"]
     assert Path("t.csv").read_bytes() == before

@@ -101,7 +101,7 @@ def test_a_closed_pipe_is_quiet(mined, churn, name):
 
 def test_ctrl_c_ends_hours_of_permutations_and_leaves_nothing(churn, tmp_path, request):
     telling_every_stage = (
-        "import runpy, carspark.progress; carspark.progress._LONG_SECONDS = 0\n"
+        "import runpy, carspark.basics.progress; carspark.basics.progress._LONG_SECONDS = 0\n"
         "runpy.run_module('carspark', run_name='__main__')"
     )
     command = [sys.executable, "-c", telling_every_stage]

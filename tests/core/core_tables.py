@@ -5,11 +5,11 @@ import pyarrow as pa
 from hypothesis import settings
 from hypothesis import strategies as st
 
-from carspark.design.free import FreeDesign
 from carspark.engines.local import LocalEngine
-from carspark.job import MiningJob
+from carspark.mining.job import MiningJob
+from carspark.mining.patterns.tree import paths
+from carspark.mining.shuffles.free import FreeDesign
 from carspark.options import MineOptions
-from carspark.patterns.tree import paths
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 

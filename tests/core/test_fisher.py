@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from carspark.patterns.tree import Tree
-from carspark.permutations.adder import planes_for
-from carspark.permutations.counters import merge_answers, new_counters, score_counters
-from carspark.permutations.plan import make_plan
+from carspark.mining.patterns.tree import Tree
+from carspark.mining.permutations.adder import planes_for
+from carspark.mining.permutations.counters import merge_answers, new_counters, score_counters
+from carspark.mining.permutations.plan import make_plan
 from carspark.statistic.family import score_patterns
 from carspark.statistic.fisher import best_log_p, cross_difference, log_p_values
 

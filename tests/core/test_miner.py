@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import carspark
-from carspark.patterns import miner, tidlists
+from carspark.mining.patterns import miner, tidlists
 
 
 def every_rule(columns, labels, **options):
@@ -103,7 +103,7 @@ def test_auto_support_is_the_lowest_that_keeps_to_the_budget(monkeypatch):
     table = noise(2000, [3] * 7, [0.5, 0.5])
     assert mined(table).patterns.support == 20
     assert mined(noise(2000, [3] * 7, [0.98, 0.02])).patterns.support < 20
-    monkeypatch.setattr("carspark.rows.support.AUTO_PATTERNS", 500)
+    monkeypatch.setattr("carspark.mining.rows.support.AUTO_PATTERNS", 500)
     chosen = mined(table).patterns
     assert chosen.tree.size == mined(table, min_support=chosen.support).patterns.tree.size <= 500
     assert mined(table, min_support=chosen.support - 1).patterns.tree.size > 500

@@ -21,12 +21,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import carspark
-from carspark.design import shuffle
-from carspark.design.free import FreeDesign
 from carspark.engines.local import LocalEngine
-from carspark.items.transactions import take
-from carspark.patterns import tidlists
-from carspark.permutations import adder, counters, plan, tasks
+from carspark.mining.patterns import tidlists
+from carspark.mining.permutations import adder, counters, plan, tasks
+from carspark.mining.shuffles import shuffle
+from carspark.mining.shuffles.free import FreeDesign
+from carspark.prepared.encoding.transactions import take
 from carspark.statistic import buffers
 
 

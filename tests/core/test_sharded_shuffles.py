@@ -9,10 +9,10 @@ import pytest
 from core_tables import noise, unpacked
 from scipy import stats
 
-from carspark.comparison import compare
-from carspark.design import hypergeometric
-from carspark.design.free import FreeDesign
-from carspark.design.split import BLOCK_ROWS, RandomSplit
+from carspark.flows.compare import compare
+from carspark.mining.shuffles.free import FreeDesign
+from carspark.prepared.shards.split import BLOCK_ROWS, RandomSplit
+from carspark.statistic import hypergeometric
 
 
 @pytest.mark.parametrize(

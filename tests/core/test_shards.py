@@ -15,10 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import carspark
-from carspark.comparison import compare
+from carspark.flows.compare import compare
+from carspark.mining.rows import many_shards, one_shard, permuting, rounds
+from carspark.mining.rows.building import ShardBuilder
 from carspark.options import CORRECTIONS
-from carspark.rows import many_shards, one_shard, permuting, rounds
-from carspark.rows.building import ShardBuilder
 
 #: What the shuffles, and the choice of key rules, have no say in.
 FIXED = [
@@ -105,7 +105,7 @@ def test_a_holdout_column_parts_copies_of_one_row():
 def test_baskets_of_many_rare_items_and_short_passes_give_the_same_rules(monkeypatch):
     monkeypatch.setattr(rounds, "MANY_PAIRS", 100)
     monkeypatch.setattr(rounds, "PASS_SETS", 500)
-    monkeypatch.setattr("carspark.patterns.tidlists._DENSE_BYTES", 0)
+    monkeypatch.setattr("carspark.mining.patterns.tidlists._DENSE_BYTES", 0)
     random = np.random.default_rng(1)
     sources = [(random.zipf(1.15, 4) % 900).astype(str).tolist() for _ in range(400)]
     columns = {"basket": [sources[i] for i in random.integers(0, 400, 3000)]}
@@ -144,8 +144,8 @@ def test_row_order_threads_and_passes_change_no_bit(correction, monkeypatch):
     options = {"label": "class", "correction": correction, "shard_rows": 800, "min_support": 150}
     first = carspark.mine(table, threads=1, **options)
     monkeypatch.setattr(permuting, "PASS_BYTES", 1)
-    monkeypatch.setattr("carspark.permutations.counters.COUNTER_BYTES", 100_000)
-    monkeypatch.setattr("carspark.rows.buckets.BLOCK_ROWS", 50)
+    monkeypatch.setattr("carspark.mining.permutations.counters.COUNTER_BYTES", 100_000)
+    monkeypatch.setattr("carspark.prepared.shards.buckets.BLOCK_ROWS", 50)
     shuffled = table.take(np.random.default_rng(1).permutation(len(table)))
     batched = pa.Table.from_batches(shuffled.to_batches(max_chunksize=700))
     second = carspark.mine(batched, threads=3, **options)

@@ -27,7 +27,7 @@ print(json.dumps(answers))
 """
 ONE_KERNEL = """
 import json, numpy as np
-from carspark.patterns import tree
+from carspark.mining.patterns import tree
 above = tree.parents(tree.Tree(np.zeros(3, np.int32), np.array([1, 2, 2], np.int32)))
 print(json.dumps([above.tolist(), len(tree._parents.stats.cache_hits), tree.__file__]))
 """
@@ -84,10 +84,10 @@ def test_workers_share_a_cache_from_a_zip_with_no_home(tmp_path):
 def test_the_kernels_that_are_compiled_ahead_are_those_that_a_job_calls(tmp_path):
     script = """
 import json, carspark
-from carspark import late_kernels
-from carspark.design.shuffle import _draw
-from carspark.patterns.closure import _close
-from carspark.rules.moments import _moments
+from carspark.flows import late_kernels
+from carspark.mining.shuffles.shuffle import _draw
+from carspark.mining.patterns.closure import _close
+from carspark.mining.rules.moments import _moments
 from carspark.statistic.buffers import _fill
 
 def signatures():

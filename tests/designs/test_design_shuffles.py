@@ -8,11 +8,12 @@ import pytest
 from design_tables import exact_log_p, stratified_table
 from scipy.stats import chisquare, hypergeom
 
-from carspark.comparison import compare
-from carspark.design.choice import CellTotals, design_of
-from carspark.design.layout import NO_WEIGHTS, Layout
-from carspark.patterns.tree import paths
-from carspark.permutations.counted import Counts
+from carspark.flows.compare import compare
+from carspark.mining.patterns.tree import paths
+from carspark.mining.permutations.counted import Counts
+from carspark.mining.shuffles.choice import CellTotals, design_of
+from carspark.mining.shuffles.layout import Layout
+from carspark.prepared.encoding.encode import NO_WEIGHTS
 
 
 def layout(strata, labels, weights=NO_WEIGHTS, classes=2):

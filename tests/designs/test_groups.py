@@ -7,7 +7,7 @@ from design_tables import counted, same_tests, stratified_table
 from scipy.stats import binomtest
 
 import carspark
-from carspark.items import groups
+from carspark.prepared.designs import groups
 from carspark.study.designs import DEPENDENCES
 
 

@@ -10,9 +10,9 @@ from scipy.stats import binomtest
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import carspark
-from carspark.comparison import compare
+from carspark.flows.compare import compare
+from carspark.mining.rows import one_shard, scoring
 from carspark.options import CORRECTIONS
-from carspark.rows import one_shard, scoring
 from carspark.statistic.testability import best_by_support
 
 

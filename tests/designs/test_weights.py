@@ -7,7 +7,7 @@ from design_tables import counted, same_tests, stratified_table
 from scipy.stats import chi2_contingency, ks_2samp
 
 import carspark
-from carspark.rows import loading, one_shard, rounds
+from carspark.mining.rows import loading, one_shard, rounds
 
 
 @pytest.fixture(params=["spelt out", "counted"])

@@ -14,9 +14,9 @@ import psutil
 import pytest
 from engine_tools import DOUBLE, NUMBER, numbers, wait_for
 
+from carspark.basics.errors import InputError
 from carspark.engines.cancel import checkpoint
 from carspark.engines.choice import engine_for
-from carspark.errors import InputError
 
 REFUSAL = 'Column "größe" holds \\ and\na second line → mend it.'
 

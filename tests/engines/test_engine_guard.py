@@ -3,8 +3,8 @@
 import pytest
 from engine_tools import NUMBER, ROOT, executor_python, numbers
 
+from carspark.basics.errors import InputError
 from carspark.engines.choice import engine_for
-from carspark.errors import InputError
 from carspark.version import VERSION
 
 pytestmark = pytest.mark.spark

@@ -8,15 +8,15 @@ from textwrap import dedent
 
 import pytest
 
+from carspark.basics.errors import InputError
 from carspark.engines.session import active_session, spark_session
-from carspark.errors import InputError
 
 pytestmark = pytest.mark.spark
 
 PRELUDE = """
 import sys
 from carspark.engines.session import active_session, spark_session
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 """
 
 

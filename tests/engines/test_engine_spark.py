@@ -16,9 +16,9 @@ import pyarrow as pa
 import pytest
 from engine_tools import NUMBER, numbers
 
+from carspark.basics.errors import InputError
 from carspark.engines import frame_cells
 from carspark.engines.choice import engine_for
-from carspark.errors import InputError
 from carspark.tables.frames.spark import spark_source
 
 pytestmark = pytest.mark.spark

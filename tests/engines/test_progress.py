@@ -10,7 +10,7 @@ import pytest
 from engine_tools import wait_for
 from numba.extending import overload
 
-from carspark.progress import Stages
+from carspark.basics.progress import Stages
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
@@ -44,7 +44,7 @@ def test_a_notebook_is_watched_but_a_job_that_loaded_ipython_is_not(capsys, monk
 
 @pytest.mark.parametrize(("seconds", "told"), [(0.9, []), (5, ["Mining patterns took 5.00 s"])])
 def test_only_a_long_stage_tells_its_time(caplog, monkeypatch, seconds, told):
-    monkeypatch.setattr("carspark.progress._Meter.elapsed", seconds)
+    monkeypatch.setattr("carspark.basics.progress._Meter.elapsed", seconds)
     stages = Stages()
     with caplog.at_level(logging.INFO, "carspark"), stages("mine"):
         pass

@@ -8,7 +8,7 @@ from finding_tools import assert_same, features, labelled, matches, mine, plante
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import carspark
-from carspark.findings import drawing
+from carspark.prepared import sample as row_sample
 from carspark.tables.frames.spark import spark_frame
 
 ROWS = 1500
@@ -89,7 +89,7 @@ def test_no_search_changes_no_rule():
 @pytest.mark.parametrize("sample", [100_000, 2500])
 @pytest.mark.parametrize("correction", ["bonferroni", "holdout-fwer"])
 def test_shards_and_row_order_change_nothing(monkeypatch, sample, correction):
-    monkeypatch.setattr(drawing, "ROWS", sample)
+    monkeypatch.setattr(row_sample, "ROWS", sample)
     table = planted(8000)[0]
     table = pd.concat([table, table.head(500)])
     shuffled = table.sample(frac=1, random_state=0)
@@ -100,7 +100,7 @@ def test_shards_and_row_order_change_nothing(monkeypatch, sample, correction):
 
 @pytest.mark.spark
 def test_spark_gives_the_same_findings_and_their_sql_counts_them(session, monkeypatch):
-    monkeypatch.setattr(drawing, "ROWS", 4000)
+    monkeypatch.setattr(row_sample, "ROWS", 4000)
     table = pa.Table.from_pandas(planted(8000)[0])
     frame = spark_frame(table, session).repartition(3)
     result = mine(frame)
@@ -148,8 +148,8 @@ def test_berkeley_has_a_key_rule_and_no_finding(shared):
 @pytest.mark.parametrize(("sample", "reads"), [(100_000, 2), (1000, 3)])
 def test_a_table_that_changes_before_the_search_reads_it_is_refused(monkeypatch, sample, reads):
     """Reads in codes: the miner's, the sample's, and for a large table that of the counts."""
-    monkeypatch.setattr(drawing, "ROWS", sample)
-    pieces, seen = carspark.job.MiningJob.pieces, []
+    monkeypatch.setattr(row_sample, "ROWS", sample)
+    pieces, seen = carspark.mining.job.MiningJob.pieces, []
 
     def changing(job, *arguments):
         seen.append(1)
@@ -157,6 +157,6 @@ def test_a_table_that_changes_before_the_search_reads_it_is_refused(monkeypatch,
             job._batches = job._batches.map(lambda batches: (batch[1:] for batch in batches))
         return pieces(job, *arguments)
 
-    monkeypatch.setattr(carspark.job.MiningJob, "pieces", changing)
+    monkeypatch.setattr(carspark.mining.job.MiningJob, "pieces", changing)
     with pytest.raises(carspark.InputError, match="changed"):
         mine(planted(5000)[0])

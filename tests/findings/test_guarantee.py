@@ -19,16 +19,19 @@ from finding_tools import (
 )
 from scipy.stats import fisher_exact, hypergeom
 
-from carspark.findings import drawing, find
-from carspark.findings.language import Term
+from carspark.findings import job
+from carspark.findings.language.rules import Term
+from carspark.findings.search import candidates
 from carspark.findings.testing import Finding, evidence_for
+from carspark.outcomes.classes.outcome import ClassOutcome
+from carspark.prepared import sample as row_sample
 
 
 @pytest.fixture
 def languages(monkeypatch):
     """The language of each job that has run."""
-    made, real = [], find.Language
-    monkeypatch.setattr(find, "Language", lambda *a: made.append(real(*a)) or made[-1])
+    made, real = [], job.Language
+    monkeypatch.setattr(job, "Language", lambda *a: made.append(real(*a)) or made[-1])
     return made
 
 
@@ -113,7 +116,7 @@ def test_the_adjusted_p_value_is_the_largest_of_the_tests_over_the_weight(
 ):
     table, options = planted(4000)[0], {}
     if design == "sampled":
-        monkeypatch.setattr(drawing, "ROWS", 2500)
+        monkeypatch.setattr(row_sample, "ROWS", 2500)
     if design == "three classes":
         table.loc[(table["y"] == "no") & (table.index % 2 == 0), "y"] = "maybe"
     if design == "strata":
@@ -141,7 +144,11 @@ def test_a_condition_that_points_the_other_way_fails():
     first, second = Term(0, (0,)), Term(1, (2,))
     counts = {(): [1500, 2500], (first,): [1300, 700], (second,): [600, 1400]}
     counts[first, second] = [500, 500]
-    found = evidence_for(Finding((first, second), 0), lambda rule: np.array([counts[rule]]))
+    found = evidence_for(
+        Finding((first, second), 0),
+        ClassOutcome(["a", "b"], np.array(counts[()]), has_target=False),
+        lambda rule: np.array([counts[rule]]),
+    )
     assert found.direction == 1 and found.surprises[0] > 20 and found.surprises[2] > 20
     assert found.surprise == found.surprises[1] == 0
 
@@ -203,7 +210,7 @@ def test_noise_seldom_rides_on_a_real_effect(design, tables, most):
 
 def test_a_condition_that_only_the_sample_suggests_gives_way_to_the_rest(monkeypatch):
     """The search is made to propose an idle condition, as a sample's luck can."""
-    monkeypatch.setattr(drawing, "ROWS", 2000)
+    monkeypatch.setattr(row_sample, "ROWS", 2000)
     table = features(20_000)
     table = labelled(table, np.where(table["plan"] == "pro", 0.5, 0.1))
 
@@ -212,8 +219,8 @@ def test_a_condition_that_only_the_sample_suggests_gives_way_to_the_rest(monkeyp
         terms = {language.item(term).name: term for term in every_term(language)}
         return [Finding((terms["age>50"], terms["plan=pro"]), 0)]
 
-    monkeypatch.setattr(find.Search, "run", with_an_idle_condition)
-    monkeypatch.setattr(find, "_LEADS", 0)
+    monkeypatch.setattr(candidates.Search, "run", with_an_idle_condition)
+    monkeypatch.setattr(candidates, "_LEADS", 0)
     assert said(mine(table)) == [["plan=pro"]]
 
 

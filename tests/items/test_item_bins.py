@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 from item_tools import column, items, items_of, mined, table
 
-from carspark.items.sketch import CELLS
+from carspark.prepared.profiling.sketch import CELLS
 from carspark.tables import stored as local
 
 SHAPES = {

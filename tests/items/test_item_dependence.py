@@ -5,9 +5,9 @@ import pyarrow as pa
 import pytest
 from item_tools import mined
 
-from carspark.items.repeats import SAMPLED_VALUES, stamps_of
-from carspark.items.tally import ColumnTally
-from carspark.meaning import cells
+from carspark.conditions import cells
+from carspark.prepared.profiling.repeats import SAMPLED_VALUES, stamps_of
+from carspark.prepared.profiling.tally import ColumnTally
 
 KEYS = {
     "small numbers": lambda number: number,
@@ -67,7 +67,7 @@ def test_the_warning_is_the_same_on_every_engine(place):
 
 @pytest.mark.parametrize("key", KEYS.values(), ids=KEYS)
 def test_the_sample_is_bounded_exact_and_the_same_in_any_order(key, monkeypatch):
-    monkeypatch.setattr("carspark.items.tally.KEPT_VALUES", 500)
+    monkeypatch.setattr("carspark.prepared.profiling.tally.KEPT_VALUES", 500)
     data = visits(key, flipped=0.5)
 
     def sample(rows, batch_rows):

@@ -7,9 +7,11 @@ import pyarrow as pa
 import pytest
 from item_tools import column, items, mined, table
 
-from carspark import InputError, limits
-from carspark.items import classes, tally
-from carspark.items.sketch import CELLS
+from carspark import InputError
+from carspark.basics import limits
+from carspark.prepared import classes
+from carspark.prepared.profiling import tally
+from carspark.prepared.profiling.sketch import CELLS
 from carspark.tables import stored as local
 
 GOOD = table(colour=list("uuvv"), tags=[["a"]] * 4, home=[{"a": 1, "b": 2}] * 4)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 from item_tools import column, items, items_of, mined, table
 
-from carspark.meaning.cells import parse
+from carspark.conditions.cells import parse
 
 DAYS = [dt.date(2024, 1, 1) + dt.timedelta(n) for n in range(40)]
 HOURS = [dt.datetime(2024, 3, 9) + dt.timedelta(hours=n) for n in range(96)]  # US clocks change

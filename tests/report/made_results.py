@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from carspark.meaning.conditions import Condition
-from carspark.meaning.schema import FINDINGS, RULES
+from carspark.conditions.condition import Condition
+from carspark.conditions.schema import FINDINGS, RULES
 from carspark.results.result import Result
 
 OPTIONS = {

@@ -6,8 +6,8 @@ import re
 import pytest
 from made_results import made_finding, made_result, made_rule, made_slope, with_findings
 
-from carspark.errors import InputError
-from carspark.meaning.conditions import Condition
+from carspark.basics.errors import InputError
+from carspark.conditions.condition import Condition
 from carspark.report import charts, wording
 from carspark.report.phrases import class_phrase, conditions_phrase, text_of
 from carspark.report.slopes import slopes

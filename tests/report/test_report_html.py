@@ -11,7 +11,7 @@ import pytest
 from made_results import made_key_rules, made_result, made_rule
 
 import carspark
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.report import charts
 from carspark.report.notebook import as_html
 from carspark.report.page import render_report, write_report

@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 
 import pyarrow as pa
 
-from carspark.meaning.schema import FINDINGS, RULES
+from carspark.conditions.schema import FINDINGS, RULES
 from carspark.options import MineOptions
 from carspark.results.result import Result
 

@@ -3,9 +3,14 @@ import uuid
 import pytest
 from stored_results import stored_result
 
-from carspark.errors import InputError
-from carspark.results import catalog
-from carspark.results.catalog import RULES_COLUMNS, check_rules_table, save_table, write_table
+from carspark.basics.errors import InputError
+from carspark.results.storing import catalog
+from carspark.results.storing.catalog import (
+    RULES_COLUMNS,
+    check_rules_table,
+    save_table,
+    write_table,
+)
 
 pytestmark = pytest.mark.spark
 

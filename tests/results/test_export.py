@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from carspark.results.export import csv_chunks, json_chunks, parquet_chunks
+from carspark.results.storing.export import csv_chunks, json_chunks, parquet_chunks
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", "\r=1", "  =1", "\xa0=1", "＝1", "-1\n=2"]
 HARMLESS = ["a=b", "-5", "+1.5e-3", "-.5", "-", "+", "", 'say "hi", twice', "naïve\nline"]

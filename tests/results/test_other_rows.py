@@ -10,9 +10,9 @@ import pyarrow as pa
 import pytest
 
 import carspark
-from carspark.meaning.conditions import Condition
-from carspark.meaning.reading import Reading
-from carspark.meaning.sql import ColumnSql
+from carspark.conditions.condition import Condition
+from carspark.conditions.reading import Reading
+from carspark.conditions.sql import ColumnSql
 from carspark.tables.frames.spark import spark_frame
 
 MAY, JUNE = date(2023, 5, 6), date(2023, 6, 5)

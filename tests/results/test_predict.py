@@ -16,8 +16,8 @@ from stored_results import same, with_findings
 
 import carspark
 from carspark.cli import main
-from carspark.meaning.conditions import Condition, Item, set_item
-from carspark.results.catalog import FINDINGS_COLUMNS, check_rules_table
+from carspark.conditions.condition import Condition, Item, set_item
+from carspark.results.storing.catalog import FINDINGS_COLUMNS, check_rules_table
 
 FINDINGS = [
     [set_item("region", ["east", "north"]), Item("x>2", Condition("x", "range", None, 2.0))],

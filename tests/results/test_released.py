@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import carspark
-from carspark.meaning.schema import FINDINGS
+from carspark.conditions.schema import FINDINGS
 
 RELEASED = Path(__file__).with_name("released")
 CHURN = Path(__file__).parents[2] / "examples" / "churn.csv"
@@ -108,7 +108,7 @@ def test_a_pickled_estimator_of_format_2_predicts_as_it_did(tmp_path):
 
 @pytest.mark.spark
 def test_findings_are_appended_to_a_catalog_table_of_format_2(spark):
-    from carspark.results.catalog import check_rules_table, write_table
+    from carspark.results.storing.catalog import check_rules_table, write_table
 
     result = carspark.load(RELEASED / "2")
     result.save_table("with_topic", content="findings", spark=spark)

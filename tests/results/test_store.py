@@ -7,10 +7,10 @@ import pyarrow.parquet as pq
 import pytest
 from stored_results import same, stored_result
 
-from carspark.errors import InputError
-from carspark.results.folder import Folder
+from carspark.basics.errors import InputError
 from carspark.results.result import load
-from carspark.results.store import check_output, save
+from carspark.results.storing.folder import Folder
+from carspark.results.storing.store import check_output, save
 
 FILES = ["report.html", "rules.parquet", "run.json"]
 FIRST, SECOND = stored_result("first"), stored_result("second", 3)

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 from stored_results import same, stored_result
 
-from carspark.errors import InputError
-from carspark.results.folder import Folder
+from carspark.basics.errors import InputError
 from carspark.results.result import load
-from carspark.results.store import check_output, save
+from carspark.results.storing.folder import Folder
+from carspark.results.storing.store import check_output, save
 
 FILES = ["report.html", "rules.parquet", "run.json"]
 EARLIER, STOPPED, LATER = (stored_result(name) for name in ("earlier", "stopped", "later"))
@@ -165,7 +165,7 @@ def test_a_second_stop_loses_nothing_either(tmp_path, killed):
 
 KILLED_BEFORE_THE_LAST_MOVE = """
 import os, signal, sys
-from carspark.results.folder import Folder
+from carspark.results.storing.folder import Folder
 from stored_results import stored_result
 
 move = Folder.move

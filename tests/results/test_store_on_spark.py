@@ -7,9 +7,9 @@ import pytest
 from stored_results import same, stored_result
 
 import carspark
-from carspark.results import bundles, hadoop
-from carspark.results.row_files import RowFile
-from carspark.results.store import check_output
+from carspark.results.storing import bundles, hadoop
+from carspark.results.storing.row_files import RowFile
+from carspark.results.storing.store import check_output
 
 pytestmark = pytest.mark.spark
 
@@ -70,7 +70,7 @@ def test_a_kill_at_any_rename_leaves_the_earlier_result(spark, tmp_path, monkeyp
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(hadoop._Hadoop, "_rename", dying)
-        patch.setattr("carspark.results.store._roll_back", lambda place: None)
+        patch.setattr("carspark.results.storing.store._roll_back", lambda place: None)
         SECOND.save(uri, overwrite=True, spark=spark)
     assert same(carspark.load(uri, spark=spark), FIRST)
     SECOND.save(uri, overwrite=True, spark=spark)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import carspark
 from carspark.cli import main
-from carspark.meaning.schema import FINDINGS
+from carspark.conditions.schema import FINDINGS
 
 BOTH = ["line=a", "shift=night"]
 

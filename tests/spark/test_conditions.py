@@ -5,14 +5,14 @@ import pyarrow.parquet as pq
 import pytest
 from awkward_table import awkward_table
 
-from carspark.errors import InputError
-from carspark.meaning import cells
-from carspark.meaning.conditions import Condition, set_item
-from carspark.meaning.ids import hashes_of
-from carspark.meaning.matching import Column, rows_meeting
-from carspark.meaning.quoting import reference
-from carspark.meaning.reading import Reading
-from carspark.meaning.sql import ColumnSql
+from carspark.basics.errors import InputError
+from carspark.conditions import cells
+from carspark.conditions.condition import Condition, set_item
+from carspark.conditions.ids import hashes_of
+from carspark.conditions.matching import Column, rows_meeting
+from carspark.conditions.quoting import reference
+from carspark.conditions.reading import Reading
+from carspark.conditions.sql import ColumnSql
 
 TABLE = awkward_table().drop_columns(["who.is"])
 WORDS = Reading("text", ("-999", "?"))

@@ -11,8 +11,8 @@ import pytest
 from results_alike import assert_same_result
 
 import carspark
-from carspark.comparison import compare
-from carspark.rows import many_shards
+from carspark.flows.compare import compare
+from carspark.mining.rows import many_shards
 from carspark.study.churn import churn_table
 
 pytestmark = pytest.mark.spark
@@ -81,7 +81,7 @@ def test_without_scratch_it_runs_on_the_driver_and_says_so(
 
 
 def test_without_scratch_what_the_driver_cannot_hold_is_refused(serverless, shuffled, monkeypatch):
-    monkeypatch.setattr("carspark.rows.loading.Loading.n_bytes", 1 << 50)
+    monkeypatch.setattr("carspark.mining.rows.loading.Loading.n_bytes", 1 << 50)
     with pytest.raises(carspark.InputError, match=r"neither cache nor broadcast.*Set scratch"):
         carspark.mine(shuffled(serverless), **OPTIONS)
 

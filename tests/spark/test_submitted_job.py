@@ -40,7 +40,8 @@ def is_new(seen=set()):
     return task not in seen and not seen.add(task)
 
 def on_task(event, details):
-    if event == "pickle.find_class" and details[0] == "carspark.permutations.tasks" and is_new():
+    is_permuting = event == "pickle.find_class" and details[0].endswith(".permutations.tasks")
+    if is_permuting and is_new():
         turn = take_a_turn()
         for _ in range(6000):
             if not os.path.exists(f"{TURNS}/1"):

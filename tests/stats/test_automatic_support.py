@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 import carspark
-from carspark.rows.support import lowest_support
+from carspark.mining.rows.support import lowest_support
 
 
 def defects(rows=20_000, columns=22):

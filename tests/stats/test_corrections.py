@@ -5,8 +5,8 @@ from naive_statistics import Rows, by_rule, column_by_rule, random_table
 from statsmodels.stats.multitest import multipletests
 
 import carspark
-from carspark.corrections.direct import adjust
-from carspark.corrections.permutation import adjust_fdr, adjust_fwer
+from carspark.mining.corrections.direct import adjust
+from carspark.mining.corrections.permutation import adjust_fdr, adjust_fwer
 
 PEERS = {"bonferroni": "bonferroni", "holm": "holm", "bh": "fdr_bh", "by": "fdr_by"}
 

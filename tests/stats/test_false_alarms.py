@@ -7,9 +7,9 @@ import pyarrow as pa
 import pytest
 from scipy.stats import binom
 
-from carspark.comparison import compare
+from carspark.flows.compare import compare
+from carspark.mining.rows import loading
 from carspark.options import CORRECTIONS
-from carspark.rows import loading
 from carspark.study.designs import DEPENDENCES
 
 TABLES = 1200

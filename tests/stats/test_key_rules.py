@@ -7,8 +7,8 @@ from naive_statistics import Rows, random_table
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import carspark
+from carspark.mining.rules.keys import RIVALS
 from carspark.options import CORRECTIONS
-from carspark.rules.keys import RIVALS
 
 
 class NaiveSearch:

@@ -8,7 +8,7 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from pyarrow import csv, parquet
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.study import filling, generator
 from carspark.study.generator import generate
 

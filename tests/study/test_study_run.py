@@ -4,8 +4,8 @@ from contextlib import closing
 
 import pytest
 
+from carspark.basics.errors import InputError
 from carspark.engines.local import LocalEngine
-from carspark.errors import InputError
 from carspark.study import public, run, trials
 from carspark.study.options import EXPERIMENTS, StudyOptions
 from carspark.study.replicates import Experiment, replicate

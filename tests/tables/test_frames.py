@@ -8,7 +8,7 @@ from scipy import sparse
 from table_makers import cells, names, opened, saved
 
 import carspark
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.frames import sparse as sparse_tables
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions

@@ -8,7 +8,7 @@ import pytest
 from pyarrow import parquet
 from table_makers import cells, opened, saved
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables import opening
 from carspark.tables.source import SparkSource
 

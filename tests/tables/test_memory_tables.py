@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 from table_makers import cells, names, opened
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.stored import BATCH_ROWS
 
 

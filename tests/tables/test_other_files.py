@@ -19,7 +19,7 @@ import pytest
 from pyarrow import feather, parquet
 from table_makers import cells, names, opened, saved
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.files import copies, listing
 
 CSV, ROWS = "town,n\nAyr,1\nEly,2\n", [["Ayr", "1"], ["Ely", "2"]]

@@ -17,8 +17,8 @@ from table_makers import (
     saved,
 )
 
-from carspark.errors import InputError
-from carspark.limits import MAX_CELL_BYTES
+from carspark.basics.errors import InputError
+from carspark.basics.limits import MAX_CELL_BYTES
 from carspark.tables import opening
 from carspark.tables.files import listing
 from carspark.tables.frames.spark import spark_frame, to_frame

@@ -7,7 +7,7 @@ import pytest
 from pyarrow import orc, parquet
 from table_makers import cells, names, opened, saved
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.files import listing
 from carspark.tables.locations import filesystem, without_credentials
 from carspark.tables.stored import BATCH_ROWS

@@ -18,8 +18,8 @@ from table_makers import (
     saved,
 )
 
-from carspark.errors import InputError
-from carspark.limits import MAX_CELL_BYTES
+from carspark.basics.errors import InputError
+from carspark.basics.limits import MAX_CELL_BYTES
 from carspark.tables.files import listing
 from carspark.tables.text import reader, records
 

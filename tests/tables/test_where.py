@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 from table_makers import cells, opened, saved
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.files import listing
 from carspark.tables.frames.spark import spark_frame
 from carspark.tables.source import SparkSource

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from table_makers import cells, names, opened, saved
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.typed import workbook
 
 DAY = datetime.datetime(2024, 2, 29)

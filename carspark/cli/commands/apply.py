@@ -8,8 +8,8 @@ from carspark.tables.options import ReadOptions
 
 
 def execute(settings: Settings) -> int:
-    from carspark.results.in_use import RulesInUse
-    from carspark.results.tagging import Tags
+    from carspark.results.applying.bound_rules import RulesInUse
+    from carspark.results.applying.tagging import Tags
 
     use = settings.checked(UseOptions)
     write_rows(

@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from carspark.basics.declare import build
 from carspark.cli import places
 from carspark.cli.command import Command, Settings
 from carspark.cli.options import InputOptions, PrintOptions, SparkOptions
 from carspark.cli.printing import draw_paragraph, draw_table, print_as
-from carspark.declare import build
 from carspark.options import CORRECTIONS, MineOptions
 from carspark.report.formats import counted, level, p_text, percent
 from carspark.tables.options import ReadOptions
@@ -18,7 +18,7 @@ from carspark.tables.options import ReadOptions
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from carspark.comparison import Outcome
+    from carspark.flows.compare import Corrected
 
 _COLUMNS = ("correction", "threshold", "n_tests", "n_significant", "seconds")
 _HEADINGS = ("correction", "controls", "tests", "raw p cut-off", "rules passed", "seconds")
@@ -34,7 +34,7 @@ def execute(settings: Settings) -> int:
     alpha = _checked(settings.given(MineOptions)).alpha
     style = settings.checked(PrintOptions).print
 
-    from carspark.comparison import compare
+    from carspark.flows.compare import compare
 
     with places.session(settings) as spark:
         source = places.open_input(settings, spark)
@@ -51,7 +51,7 @@ def _checked(given: Mapping[str, Any]) -> MineOptions:
     return options
 
 
-def advice(outcomes: Mapping[str, Outcome], alpha: float) -> Iterator[str]:
+def advice(outcomes: Mapping[str, Corrected], alpha: float) -> Iterator[str]:
     """Section 7 of Liu, Zhang and Wong (2011), applied to these outcomes."""
     passed = {name: outcome.n_significant for name, outcome in outcomes.items()}
     tests = outcomes["none"].n_tests
@@ -82,7 +82,7 @@ def advice(outcomes: Mapping[str, Outcome], alpha: float) -> Iterator[str]:
     )
 
 
-def _draw(console: Console, outcomes: Sequence[Outcome], alpha: float) -> None:
+def _draw(console: Console, outcomes: Sequence[Corrected], alpha: float) -> None:
     draw_table(console, _HEADINGS, map(_cells, outcomes), left=2)
     console.print()
     draw_paragraph(console, "Which to use, after Liu, Zhang and Wong (2011)", "bold")
@@ -91,7 +91,7 @@ def _draw(console: Console, outcomes: Sequence[Outcome], alpha: float) -> None:
         draw_paragraph(console, paragraph)
 
 
-def _cells(outcome: Outcome) -> list[str]:
+def _cells(outcome: Corrected) -> list[str]:
     name = outcome.correction
     return [
         name,

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from carspark.basics.declare import option, require, required
+from carspark.basics.errors import InputError
 from carspark.cli.command import Command, Settings
 from carspark.cli.flags import flag
 from carspark.cli.streams import tell
-from carspark.declare import option, require, required
-from carspark.errors import InputError
 from carspark.report.formats import counted
 from carspark.study.options import GenerateOptions
 
@@ -35,7 +35,7 @@ def execute(settings: Settings) -> int:
 
 
 def _write_demo(output: str, overwrite: bool) -> None:
-    from carspark.results.row_files import RowFile, is_row_file
+    from carspark.results.storing.row_files import RowFile, is_row_file
     from carspark.study.churn import churn_table
 
     require(is_row_file(output), "output", output, "a path that ends in .csv or .parquet")

@@ -13,8 +13,8 @@ from carspark.tables.options import ReadOptions
 
 def execute(settings: Settings) -> int:
     from carspark.report.terminal import show
-    from carspark.results import catalog, store
-    from carspark.results.reach import spark_may_reach
+    from carspark.results.storing import catalog, store
+    from carspark.results.storing.file_systems import spark_may_reach
     from carspark.tables.locations import without_credentials
 
     places.check_input(settings)

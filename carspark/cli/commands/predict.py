@@ -7,7 +7,7 @@ from carspark.tables.options import ReadOptions
 
 
 def execute(settings: Settings) -> int:
-    from carspark.results.prediction import Predictions
+    from carspark.results.applying.prediction import Predictions
 
     write_rows(settings, Predictions.of, Predictions.schema.names[-1], "predictions")
     return 0

@@ -3,11 +3,11 @@
 from contextlib import closing
 from dataclasses import dataclass
 
+from carspark.basics.declare import option, require
 from carspark.cli import places
 from carspark.cli.command import Command, Settings
 from carspark.cli.options import SparkOptions
 from carspark.cli.streams import write_text
-from carspark.declare import option, require
 from carspark.study.options import StudyOptions
 
 
@@ -40,7 +40,7 @@ def execute(settings: Settings) -> int:
 
 
 def _check_folder(output: str) -> None:
-    from carspark.results.folder import Folder
+    from carspark.results.storing.folder import Folder
     from carspark.tables.locations import scheme, without_credentials
 
     name = without_credentials(output)

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from carspark.basics.declare import option
 from carspark.cli import places
 from carspark.cli.command import Command, Settings
 from carspark.cli.options import InputOptions, PrintOptions, ResultOptions, SparkOptions
 from carspark.cli.printing import draw_paragraph, draw_table, print_as
 from carspark.cli.streams import tell
-from carspark.declare import option
-from carspark.meaning.rule_set import RuleSet, chosen_rules
+from carspark.conditions.rule_set import RuleSet, chosen_rules
 from carspark.report.formats import counted, percent
 from carspark.results.options import ValidateOptions
 from carspark.tables.options import ReadOptions
@@ -40,9 +40,9 @@ class GateOptions:
 
 
 def execute(settings: Settings) -> int:
-    from carspark.results.in_use import notations_for
-    from carspark.results.reach import spark_may_reach
+    from carspark.results.applying.bound_rules import notations_for
     from carspark.results.result import load
+    from carspark.results.storing.file_systems import spark_may_reach
 
     folder = settings.checked(ResultOptions).result
     places.check_input(settings)

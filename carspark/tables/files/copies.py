@@ -16,7 +16,7 @@ from zipfile import BadZipFile, ZipFile, ZipInfo
 
 from pyarrow import fs
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.files.file import ContentRefusal, File
 from carspark.tables.files.formats import format_by_name
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 from pyarrow import fs
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.stored import LARGE_BYTES, reading
 
 _CODECS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY": "bz2", rb"\x28\xb5\x2f\xfd": "zstd"}

@@ -3,7 +3,7 @@
 import posixpath
 import re
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 
 SNIFFED_BYTES = 4096
 PACKED = (".gz", ".bz2", ".zst")

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 
 from pyarrow import fs
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 
 
 def files_below(store: fs.FileSystem, folder: str) -> list[fs.FileInfo]:

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from pyarrow import fs
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.files import formats
 from carspark.tables.files.copies import table_in_archive
 from carspark.tables.files.file import ContentRefusal, File

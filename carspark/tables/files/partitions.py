@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.files.file import File
 from carspark.tables.orders import shared_orders
 from carspark.tables.stored import Piece, Stored, conform

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.fields import leaves
 from carspark.tables.frames.columns import column_name, count_codes, from_numpy, from_series
 from carspark.tables.frames.sparse import from_matrix, gather_sparse

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from carspark.meaning.notations import Notations, respelt_sql
+from carspark.conditions.notations import Notations, respelt_sql
 from carspark.tables.fields import leaves
 from carspark.tables.source import Field, Source, SparkSource
 from carspark.tables.stored import respelt_source

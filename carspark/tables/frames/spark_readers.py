@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from carspark.errors import InputError
-from carspark.meaning.notations import Notations
+from carspark.basics.errors import InputError
+from carspark.conditions.notations import Notations
 from carspark.tables.files.formats import format_by_name
 from carspark.tables.files.listing import Listing
 from carspark.tables.frames.spark import respelt_frame, spark_source

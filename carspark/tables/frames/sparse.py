@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from carspark.arrays import Array
-from carspark.errors import InputError
-from carspark.limits import MAX_COLUMNS
+from carspark.basics.arrays import Array
+from carspark.basics.errors import InputError
+from carspark.basics.limits import MAX_COLUMNS
 from carspark.tables.stored import BASKET_COLUMN, BATCH_ROWS
 
 # Up to either of these, pandas' sparse columns cost little more than any others.

@@ -9,7 +9,7 @@ from itertools import islice
 
 import pyarrow as pa
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.files.file import File
 from carspark.tables.options import ReadOptions
 from carspark.tables.stored import BASKET_COLUMN, Stored, all_rows, held, reading

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import TextIO
 
-from carspark.errors import InputError
-from carspark.limits import MAX_CELL_BYTES
+from carspark.basics.errors import InputError
+from carspark.basics.limits import MAX_CELL_BYTES
 from carspark.tables.files.formats import refuse_other_formats
 
 LONGEST_LINE = 64 * MAX_CELL_BYTES

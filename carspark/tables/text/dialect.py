@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.options import ReadOptions
 from carspark.tables.text.header import HEADER_ROWS, find_header
 from carspark.tables.text.records import BLANKS, Dialect, Record, records

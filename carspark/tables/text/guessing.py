@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.errors import InputError
-from carspark.meaning.notations import (
+from carspark.basics.errors import InputError
+from carspark.conditions.notations import (
     DATE_FORMS,
     SPACERS,
     UNITS,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.options import ReadOptions
 from carspark.tables.text.records import Record
 

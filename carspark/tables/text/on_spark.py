@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
-from carspark.errors import InputError
-from carspark.limits import MAX_CELL_BYTES
-from carspark.meaning.notations import Notations
-from carspark.meaning.quoting import backticked
+from carspark.basics.errors import InputError
+from carspark.basics.limits import MAX_CELL_BYTES
+from carspark.conditions.notations import Notations
+from carspark.conditions.quoting import backticked
 from carspark.tables.files.listing import Listing
 from carspark.tables.frames.spark_readers import SparkRefusal, asking_spark, filtered
 from carspark.tables.locations import without_credentials

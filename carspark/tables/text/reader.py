@@ -6,8 +6,8 @@ from functools import partial
 
 import pyarrow as pa
 
-from carspark.errors import InputError
-from carspark.meaning.notations import Notations
+from carspark.basics.errors import InputError
+from carspark.conditions.notations import Notations
 from carspark.tables.buffers import reader_of
 from carspark.tables.files.file import File
 from carspark.tables.files.listing import is_large

@@ -16,8 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from carspark.errors import InputError
-from carspark.limits import MAX_CELL_BYTES
+from carspark.basics.errors import InputError
+from carspark.basics.limits import MAX_CELL_BYTES
 from carspark.tables.text.decoding import LONGEST_LINE, bounded_lines, undecodable
 
 #: Trimmed from both ends of a cell: spaces of all widths, and the padding of old exports.

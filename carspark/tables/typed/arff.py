@@ -11,7 +11,7 @@ from datetime import datetime
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.errors import InputError, brief
+from carspark.basics.errors import InputError, brief
 from carspark.tables.files.file import File
 from carspark.tables.frames.columns import count_codes
 from carspark.tables.stored import LARGE_BYTES, Stored, held

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.files.partitions import completed
 from carspark.tables.locations import filesystem, scheme, scrubbed, without_credentials
 from carspark.tables.stored import Piece, Stored, reading

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import json as arrow_json
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 from carspark.tables.buffers import reader_of
 from carspark.tables.files.file import File
 from carspark.tables.files.listing import is_large

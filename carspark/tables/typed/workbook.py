@@ -11,9 +11,9 @@ from zipfile import ZipFile, ZipInfo
 
 import pyarrow as pa
 
-from carspark.errors import InputError, suggest
-from carspark.limits import MAX_COLUMNS
-from carspark.meaning.notations import Notations
+from carspark.basics.errors import InputError, suggest
+from carspark.basics.limits import MAX_COLUMNS
+from carspark.conditions.notations import Notations
 from carspark.tables.files.copies import check_entry, open_archive
 from carspark.tables.files.file import File
 from carspark.tables.files.formats import refuse_other_formats

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.errors import InputError
+from carspark.basics.errors import InputError
 
 Values = Any  # an Arrow array or scalar
 TIME = pa.timestamp("us")

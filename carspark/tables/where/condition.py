@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 import sqlglot
 from sqlglot import exp
 
-from carspark.errors import InputError, suggest
-from carspark.meaning.notations import Notations, respelt, respelt_sql
+from carspark.basics.errors import InputError, suggest
+from carspark.conditions.notations import Notations, respelt, respelt_sql
 from carspark.tables.fields import leaves, values
 from carspark.tables.source import Field
 from carspark.tables.where.coercion import (

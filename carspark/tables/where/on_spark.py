@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import sqlglot
 from sqlglot import TokenType
 
-from carspark.errors import InputError
-from carspark.meaning.notations import Notations
-from carspark.meaning.quoting import quoted
+from carspark.basics.errors import InputError
+from carspark.conditions.notations import Notations
+from carspark.conditions.quoting import quoted
 from carspark.tables.source import Field
 from carspark.tables.where.coercion import is_instant
 from carspark.tables.where.condition import Condition

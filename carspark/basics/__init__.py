@@ -1,0 +1,1 @@
+"""What every layer needs: errors, limits, memory, progress, and the declaring of options."""

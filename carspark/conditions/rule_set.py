@@ -1,0 +1,89 @@
+"""The rules of one run and how they were made, as plain data."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from carspark.conditions.notations import Notation
+from carspark.conditions.schema import FINDINGS
+
+#: Which of the rules to use on other rows.
+Which = Literal["key", "significant", "findings"]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class RuleSet:
+    """The data of a `Result`. Every field but the tables is plain JSON data, stored in run.json.
+
+    A new field needs a default, which is its value for results that were stored without it.
+    """
+
+    rules: pa.Table  # most significant first
+    n_rows: int  # rows with a label
+    n_patterns: int  # patterns tested
+    n_tests: int  # tests that the correction counts
+    n_uncorrected: int  # rules with p <= alpha
+    n_significant: int  # rules that pass the correction, before `min_confidence`
+    min_support: int  # in rows, as used
+    threshold: float  # the cut-off on raw p-values; 0 if no p-value could have passed
+    class_totals: dict[str, int]
+    #: For each column: name, read_as, items (how many), missing (cells), cuts and note.
+    columns: list[dict[str, Any]]
+    warnings: list[str]
+    options: dict[str, Any]  # every option of `mine`, as used
+    #: Under a holdout: exploratory_rows, evaluation_rows and exploratory_tests.
+    holdout: dict[str, int] | None
+    #: On a falling grid `log10_p`: how many tests were `observed` at or below each point, and
+    #: (after permutation FDR, else None) how many a permutation gave on average, as `permuted`.
+    p_values: dict[str, Any]
+    null_minima: list[float]  # log10 of each permutation's smallest p-value; may be empty
+    stage_seconds: dict[str, float]
+    source: str
+    engine: str
+    run_id: str
+    run_time: str  # ISO 8601, UTC
+    version: str
+    #: For each column of text, how it wrote its dates or numbers; empty for cells taken as written.
+    notations: dict[str, Notation] = field(default_factory=dict)
+    #: Empty for independent rows. Else, as far as they apply: the columns `strata`, those of them
+    #: that were `binned`, and `n_strata`; the column `weights`; the column `group`, its `n_groups`,
+    #: and `grouping`, "drawn" or "gathered"; and with either of those, the table's `table_rows`.
+    design: dict[str, Any] = field(default_factory=dict)
+    #: The few rules that tell the most, in that order.
+    findings: pa.Table = field(default_factory=FINDINGS.empty_table)
+    #: The findings' logistic model, if there are any: each class's score is its entry of
+    #: `intercepts`, plus its entry in the `coefficients` of each finding that a row matches. The
+    #: probabilities are the softmax of those. Classes are in the order of `class_totals`.
+    model: dict[str, Any] = field(default_factory=dict)
+    #: Empty if findings were not searched for. `slopes` has an entry for each range in a finding:
+    #: its `rule_id` and `column`, the rising `cuts` of some bins, and in each bin the `rows` that
+    #: meet the finding's other conditions and the `hits` of its class. `detectable` is the least
+    #: effect that would likely have been found: a `consequent`, its `base_rate`, and the `rate`
+    #: (None if no rate would do) in a `share` of the rows. `guarantee` is "conditions" if each
+    #: condition of each finding was tested, and absent if findings were tested only as wholes.
+    #: `topics` has an entry for each topic of two or more findings: its number `topic`, its
+    #: `column`, a `consequent`, and `steps`, each with a `condition`, its `rows`, the `hits` of
+    #: that class among them, and their `base_rate`. Formats 1 and 2 have neither key.
+    search: dict[str, Any] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a topic to each finding of a result that was pickled before format 3."""
+        findings = state.get("findings", FINDINGS.empty_table())
+        if "topic" not in findings.column_names:
+            topics = pa.array(range(1, len(findings) + 1), pa.int32())
+            findings = findings.append_column("topic", topics)
+        vars(self).update(state, findings=findings)
+
+    @property
+    def key_rules(self) -> pa.Table:
+        """The few significant rules that account for the rest, in order."""
+        return self.rules.filter(pc.is_valid(self.rules["key_rank"])).sort_by("key_rank")
+
+
+def chosen_rules(result: RuleSet, which: Which) -> pa.Table:
+    """The key rules, all the significant ones, or the findings."""
+    if which == "findings":
+        return result.findings
+    return result.key_rules if which == "key" else result.rules.filter(result.rules["significant"])

@@ -1,1 +1,0 @@
-"""From many p-values to the rules that pass: direct adjustment, permutations or a holdout."""

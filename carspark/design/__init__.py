@@ -1,1 +1,0 @@
-"""Which relabellings of the rows are equally likely if nothing is real."""

@@ -1,0 +1,1 @@
+"""The rules that a finding can be, and their weights."""

@@ -1,0 +1,69 @@
+"""Rows in the language's codes, and the two loops over them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from carspark.basics.arrays import Array
+from carspark.compiled.kernel import kernel
+
+
+class CodedRows(NamedTuple):
+    """Rows, each of which stands for some of the table's."""
+
+    starts: Array  # int64[rows + 1]
+    codes: Array  # uint32; row i holds codes[starts[i]:starts[i + 1]]
+    labels: Array  # int64[rows]
+    strata: Array  # int64[rows]; all 0 if there are none
+    weights: Array  # float64[rows]: how many rows each stands for
+    hashes: Array  # uint64[rows]
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+    def take(self, rows: Array) -> "CodedRows":
+        """Copy the rows with these numbers."""
+        lengths = self.starts[rows + 1] - self.starts[rows]
+        starts = np.append(0, np.cumsum(lengths))
+        places = np.repeat(self.starts[rows] - starts[:-1], lengths) + np.arange(starts[-1])
+        return CodedRows(starts, self.codes[places], *(column[rows] for column in self[2:]))
+
+    @classmethod
+    def joined(cls, parts: Sequence["CodedRows"]) -> "CodedRows":
+        starts = np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in parts)]))
+        return cls(starts, *map(np.concatenate, list(zip(*parts, strict=True))[1:]))
+
+    def histogram(self, rows: Array, slots: Array, values: Array, shape: tuple[int, int]) -> Array:
+        """Sum `values` over those of `rows` with each slot and code, as float64[slots, codes]."""
+        out = np.zeros(shape)
+        _add_up(self.starts, self.codes, rows, slots, values, out)
+        return out
+
+    def gathered(self, bits: Array) -> Array:
+        """Unite the bits, uint64[codes], of each row's codes, as uint64[rows]."""
+        out = np.empty(self.size, np.uint64)
+        _gather(self.starts, self.codes, bits, out)
+        return out
+
+
+@kernel
+def _add_up(
+    starts: Array, codes: Array, rows: Array, slots: Array, values: Array, out: Array
+) -> None:
+    """For each of `rows`, add values[row] to out[slots[row], code] for each of its codes."""
+    for row in rows:
+        slot, value = np.uint64(slots[row]), values[row]
+        for at in range(starts[row], starts[row + 1]):
+            out[slot, codes[np.uint64(at)]] += value
+
+
+@kernel
+def _gather(starts: Array, codes: Array, bits: Array, out: Array) -> None:
+    """Write the union of bits[code] over each row's codes to out, uint64[rows]."""
+    for row in range(len(out)):
+        union = np.uint64(0)
+        for at in range(starts[row], starts[row + 1]):
+            union |= bits[codes[np.uint64(at)]]
+        out[row] = union

@@ -1,0 +1,1 @@
+"""Findings as the plain data of a result."""

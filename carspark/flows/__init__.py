@@ -1,0 +1,1 @@
+"""Each whole flow from a table to its result: `mine`, `find` and `compare`."""

@@ -1,0 +1,59 @@
+"""The end of every flow: a `Result` is made, and its warnings are logged."""
+
+import logging
+import uuid
+from dataclasses import asdict, replace
+from datetime import datetime, timezone
+from typing import Any
+
+import numpy as np
+
+from carspark.conditions.schema import RULES
+from carspark.options import FindOptions
+from carspark.prepared.column_entries import columns_of, notations_of
+from carspark.prepared.doubts.remarks import remarks_on_sample
+from carspark.prepared.table import PreparedTable
+from carspark.results.result import Result
+from carspark.tables.locations import without_credentials
+from carspark.version import VERSION
+
+log = logging.getLogger("carspark")
+
+
+def result_of(table: PreparedTable, options: FindOptions, fields: dict[str, Any]) -> Result:
+    """Make a result of the `fields` that mining and findings gave."""
+    for warning in fields["warnings"]:
+        log.warning("%s", warning)
+    recorded = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(options).items()}
+    return Result(
+        n_rows=table.n_rows,
+        class_totals=dict(zip(table.classes.names, table.classes.totals.tolist(), strict=True)),
+        options=recorded | {"scratch": options.scratch and without_credentials(options.scratch)},
+        stage_seconds=table.stages.seconds,
+        source=table.source.name,
+        engine=table.engine.name,
+        run_id=uuid.uuid4().hex,
+        run_time=datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        version=VERSION,
+        design=table.design,
+        **fields,
+    )
+
+
+def without_rules(table: PreparedTable, options: FindOptions, support: int) -> dict[str, Any]:
+    """Return the fields that mining would give, for a run that mines nothing."""
+    codings = table.columns.codings(table.support(options), options)
+    # Findings have cuts of their own.
+    uncut = [replace(coding, cuts=np.empty(0)) for coding in codings]
+    return {
+        "rules": RULES.empty_table(),
+        **dict.fromkeys(["n_patterns", "n_tests", "n_uncorrected", "n_significant"], 0),
+        "min_support": support,
+        "threshold": 0.0,
+        "columns": columns_of(table, uncut, [coding.size for coding in codings]),
+        "warnings": remarks_on_sample(table, codings, options),
+        "holdout": None,
+        "p_values": {"log10_p": [], "observed": [], "permuted": None},
+        "null_minima": [],
+        "notations": notations_of(table.source, codings),
+    }

@@ -1,1 +1,0 @@
-"""What a rule means: conditions, ids, matching and SQL. It needs only NumPy and pyarrow."""

@@ -1,0 +1,1 @@
+"""The paper's job: mine closed patterns, test them, and correct for their number."""

@@ -1,0 +1,1 @@
+"""Tidlists, the miner of closed patterns, and their tree."""

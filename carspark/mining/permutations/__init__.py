@@ -1,0 +1,1 @@
+"""The kernel that counts patterns under 512 permutations at once, and its tasks."""

@@ -1,0 +1,84 @@
+"""What the job asks of the rows, wherever they are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
+
+from carspark.basics.arrays import Array
+from carspark.conditions.condition import Item
+from carspark.mining.patterns.miner import Patterns
+from carspark.mining.patterns.tree import Lists, Tree
+from carspark.mining.permutations.counters import Null
+from carspark.mining.permutations.plan import PermutationPlan
+from carspark.mining.rows.shard import Shard
+from carspark.mining.shuffles.choice import CellTotals, Design
+from carspark.prepared.encoding.coding import Coding
+from carspark.prepared.shards.canonical import Copies
+
+if TYPE_CHECKING:
+    from carspark.mining.rows.one_shard import OneShard
+
+T = TypeVar("T")
+
+
+class Rows(Protocol):
+    """Rows of items and a class. Items are numbered from rare to frequent."""
+
+    @property
+    def totals(self) -> Array:
+        """int64[classes]: the rows of each class."""
+
+    @property
+    def shard_sizes(self) -> Array:
+        """int64[shards]: the rows of each shard, by its number."""
+
+    @property
+    def cells(self) -> CellTotals | None:
+        """The classes of each stratum in each shard, if the rows have strata or weights."""
+
+    @property
+    def sample(self) -> OneShard:
+        """A bounded number of the rows, on the driver. Of a small table, all of them."""
+
+    def mine(
+        self, support: int, *, limit: int, budgets: Array | None, max_length: int | None
+    ) -> Patterns:
+        """The closed frequent patterns, as `mine_patterns` defines them."""
+
+    def count(self, tree: Tree) -> Array:
+        """int64[nodes, classes]: the rows of each class that each pattern covers."""
+
+    def closures(self, tree: Tree, nodes: Array) -> Lists:
+        """For each of `nodes`, all the items that its rows share, in any order."""
+
+    def permute(
+        self,
+        plan: PermutationPlan,
+        design: Design,
+        permutations: int,
+        advance: Callable[[float], None],
+    ) -> Null:
+        """Test the plan's rules under the design's shuffles."""
+
+    def ask(self, work: Callable[[Shard], T], merge: Callable[[T, T], T], each_bytes: int) -> T:
+        """The merged answers of all shards, each of about `each_bytes`. `work` must pickle."""
+
+
+class Dataset(NamedTuple):
+    """Rows, and what their items stand for."""
+
+    rows: Rows
+    codings: list[Coding]
+    items: list[Item]
+    item_codes: Array  # int64[items]: each one's code. Codes rise in the table's order
+    whole_rows: int  # of the table that these rows are part of
+    copies: Copies  # in that table
+
+    @property
+    def totals(self) -> Array:
+        return self.rows.totals
+
+    @property
+    def size(self) -> int:
+        return int(self.rows.totals.sum())

@@ -1,0 +1,1 @@
+"""The table of mined rules, and the key rules among them."""

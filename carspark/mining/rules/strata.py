@@ -1,0 +1,262 @@
+"""The groups of rows that a set of rules defines, and the test of other rules within them."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from carspark.basics.arrays import GOLDEN, Array, mixed
+from carspark.basics.memory import require_memory
+from carspark.compiled.bits import ONE, lowest_bit
+from carspark.compiled.kernel import kernel
+from carspark.mining.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, place_of
+from carspark.mining.patterns.tree import Tree
+from carspark.mining.rows.shard import Shard
+from carspark.mining.rules.moments import groups_of, moments, weighted_moments
+from carspark.mining.shuffles.layout import Layout
+from carspark.statistic.family import Tests
+
+_MASKS = 256  # the most strata that are kept as bitmaps too
+_MASK_BYTES = 256 << 20
+
+
+class StrataTable(NamedTuple):
+    """The classes in some strata. It sums over shards."""
+
+    names: Array  # uint64[strata]
+    members: Array  # uint8[strata, bytes]: bit j says whether the stratum matches rule j
+    sizes: Array  # int64[classes, strata]
+
+    def merge(self, other: "StrataTable") -> "StrataTable":
+        names, members = (np.concatenate([self[at], other[at]]) for at in (0, 1))
+        return StrataTable(names, members, np.hstack([self.sizes, other.sizes]))._summed()
+
+    def matches(self, number: int) -> Array:
+        """Which strata match a rule."""
+        return np.flatnonzero(self.members[:, number // 8] >> number % 8 & 1)
+
+    def without(self, number: int, items: Array) -> "StrataTable":
+        """The strata that are left when a rule, which has these items, leaves the set."""
+        names, members, inside = self.names.copy(), self.members.copy(), self.matches(number)
+        names[inside] ^= _salt(items)
+        members[inside, number // 8] ^= 1 << number % 8
+        return StrataTable(names, members, self.sizes)._summed()
+
+    def effect(self, number: int, items: Array, label: int) -> tuple[float, float]:
+        """A rule's count of a class less its mean given the other rules, and its variance."""
+        inside = self.matches(number)
+        twins = _find(self.names, self.names[inside] ^ _salt(items))
+        own, other = self.sizes[:, inside[twins >= 0]], self.sizes[:, twins[twins >= 0]]
+        m, k = own.sum(axis=0, dtype=float), (own[label] + other[label]).astype(float)
+        n = m + other.sum(axis=0)
+        mean = m * k / n
+        return (own[label] - mean).sum(), (mean * (n - m) * (n - k) / n / (n - 1)).sum()
+
+    def _summed(self) -> "StrataTable":
+        names, first, which = np.unique(self.names, return_index=True, return_inverse=True)
+        sizes = np.zeros((len(self.sizes), len(names)), np.int64)
+        for total, part in zip(sizes, self.sizes, strict=True):
+            total[:] = np.bincount(which, part, len(names))
+        return StrataTable(names, self.members[first], sizes)
+
+
+class Strata:
+    """Rows that match the same rules make a stratum, within each of the design's own strata.
+
+    It is named by a hash of those rules, and of the design's stratum.
+    """
+
+    def __init__(self, shard: Shard, depth: int, keys: int = 0) -> None:
+        """With `keys`, each stratum also notes which of so many numbered rules it matches."""
+        self._shard, self._labels, self._tidlists = shard, shard.labels, shard.tidlists
+        self._totals, width = shard.totals, shard.tidlists.n_words
+        self._path = new_path(depth + 1, width)
+        self._ids = np.zeros(shard.tidlists.n_rows, np.uint32)
+        self._masks = np.zeros((min(_MASKS, max(1, _MASK_BYTES // (8 * width))), width), np.uint64)
+        self._masks[0] = ~np.uint64(0)
+        self._names = np.zeros(1, np.uint64)
+        self._sizes = shard.totals[:, None].astype(np.int32)
+        if shard.layout is not None:
+            self._start_from(shard.layout)
+        self._members = np.zeros((len(self._names), -(-keys // 8)), np.uint8)
+
+    def _start_from(self, layout: Layout) -> None:
+        numbers, edges, totals = layout.by_stratum()
+        self._names = mixed(numbers.astype(np.uint64) * GOLDEN)
+        self._ids = np.repeat(np.arange(len(numbers), dtype=np.uint32), np.diff(edges))
+        self._sizes = np.array(totals.T, np.int64 if len(layout.weights) else np.int32, order="C")
+        if len(numbers) > len(self._masks):
+            self._masks = self._masks[:0].copy()
+        for mask, (start, stop) in zip(self._masks, pairwise(edges), strict=False):
+            is_inside = np.zeros(64 * len(mask), np.bool_)
+            is_inside[start:stop] = True
+            mask[:] = np.packbits(is_inside, bitorder="little").view("<u8")
+
+    def toggle(self, items: Array, number: int | None = None) -> None:
+        """Take the rule with this antecedent into the set, or out of it if it is in."""
+        inside = self._inside(items)
+        touched = np.flatnonzero(inside.any(axis=0))
+        names, count = self._names[touched] ^ _salt(items), len(self._names)
+        self._sizes -= inside
+
+        # Rows join the stratum that has their new name; failing that, an empty one or a new one.
+        targets = _find(self._names, names)
+        is_new, is_free = targets < 0, self._sizes.max(axis=0) == 0
+        is_free[targets[~is_new]] = False
+        free = np.flatnonzero(is_free)[: np.count_nonzero(is_new)]
+        more = int(np.count_nonzero(is_new)) - len(free)
+        targets[is_new] = np.concatenate([free, count + np.arange(more)])
+        require_memory(
+            12 * (count + more) * len(self._totals),
+            "Finding key rules",
+            "Set target to one class, or raise min_support.",
+        )
+        self._names = np.append(self._names, np.zeros(more, np.uint64))
+        self._sizes = np.pad(self._sizes, ((0, 0), (0, more)))
+        self._names[targets] = names
+        if number is not None:
+            members = self._members[touched]
+            members[:, number // 8] ^= 1 << number % 8
+            self._members = np.pad(self._members, ((0, more), (0, 0)))
+            self._members[targets] = members
+        self._sizes[:, targets] += inside[:, touched]
+        if count + more > len(self._masks):
+            self._masks = self._masks[:0].copy()
+        moves = np.zeros(count, np.uint32)
+        moves[touched] = targets
+        _move(self._path, len(items), moves, self._ids, self._masks)
+
+    def scores(self, tree: Tree, tests: Tests) -> Array:
+        """Each rule's Cochran-Mantel-Haenszel z, with continuity correction. Nodes must rise.
+
+        It is positive as far as the rule's effect, in its overall direction, remains within strata.
+        """
+        return z_scores(tests, self._totals, *self.moments(tree, tests))
+
+    def moments(self, tree: Tree, tests: Tests, known: StrataTable | None = None) -> Array:
+        """float64[2, tests]: the mean and the variance of each rule's count, within strata.
+
+        The classes' rates in a stratum of several rows are those of `known`, if it has them.
+        """
+        sizes = self._sizes.astype(np.float64)
+        rows = sizes.sum(axis=0)
+        if known is not None:
+            places = _find(known.names, self._names)
+            chosen = np.flatnonzero((places >= 0) & (rows > 1))
+            theirs = known.sizes[:, places[chosen]]
+            sizes[:, chosen] = theirs / theirs.sum(axis=0) * rows[chosen]
+        groups = groups_of(self._ids, self._masks, sizes, rows)
+        tree, weights = self._shard.own(tree), self._shard.weights
+        if len(weights):
+            return weighted_moments(self._tidlists, weights, tree, tests, groups, self._path)
+        return moments(self._tidlists, tree, tests, groups, self._path)
+
+    def table(self, most: int) -> StrataTable:
+        """The `most` largest strata of several rows."""
+        rows = self._sizes.sum(axis=0)
+        kept = np.argsort(-rows, kind="stable")[: min(most, np.count_nonzero(rows > 1))]
+        sizes = self._sizes[:, kept].astype(np.int64)
+        return StrataTable(self._names[kept], self._members[kept], sizes)
+
+    def scores_without(self, items: Array, test: Tests, taken: Sequence[Array]) -> Array:
+        """One rule's z, with each of the antecedents `taken` left out of the set in turn."""
+        covered = self._inside(items).sum(axis=0)
+        touched = np.flatnonzero(covered)
+        # Leaving a rule out joins each stratum to its twin, if it has one. The last column is none.
+        cells = np.zeros((3, len(covered) + 1))
+        cells[:, :-1] = self._sizes.sum(axis=0), self._sizes[test.classes[0]], covered
+        names, own, found = self._names[touched], cells[:, touched], []
+        table = _index(self._names)
+        for antecedent in taken:
+            twins = cells.take(_find(self._names, names ^ _salt(antecedent), table), axis=1)
+            (n, k, m), times = own + twins, 1 + (twins[2] > 0)
+            mean = m * k / n / times
+            found.append([mean.sum(), (mean * (n - m) * (n - k) / n / np.maximum(n - 1, 1)).sum()])
+        return z_scores(test, self._totals, *np.array(found).T)
+
+    def _inside(self, items: Array) -> Array:
+        """A pattern's rows, by class and stratum. They stay in the path, at level len(items)."""
+        inside = np.zeros_like(self._sizes)
+        own = self._shard.item_numbers[items]
+        _count_inside(
+            self._tidlists, own, self._path, self._ids, self._labels, self._shard.weights, inside
+        )
+        return inside
+
+
+def z_scores(tests: Tests, totals: Array, expected: Array, variance: Array) -> Array:
+    excess = tests.directions(totals) * (tests.counts - expected) - 0.5
+    scores: Array = np.maximum(excess, 0) / np.sqrt(np.where(variance > 0, variance, np.inf))
+    return scores
+
+
+def _salt(items: Array) -> Array:
+    salt: Array = mixed(mixed((items + 1).astype(np.uint64) * GOLDEN).sum(keepdims=True))
+    return salt
+
+
+def _index(names: Array) -> Array:
+    """A hash table of the places of `names`."""
+    table = np.full(2 << len(names).bit_length(), -1, np.int32)
+    _probe(names, names, table, np.empty(0, np.int64))
+    return table
+
+
+def _find(names: Array, wanted: Array, table: Array | None = None) -> Array:
+    """The place of each of `wanted` among `names`, or -1."""
+    places = np.empty(len(wanted), np.int64)
+    _probe(names, wanted, _index(names) if table is None else table, places)
+    return places
+
+
+@kernel
+def _probe(names: Array, wanted: Array, table: Array, out: Array) -> None:
+    """Write the place of each of wanted among names, both uint64, to out, int64[wanted].
+
+    table, int32[a power of 2], holds those places. If out has no room, this enters them instead.
+    """
+    mask = len(table) - 1
+    for i, name in enumerate(wanted):
+        slot = int(np.int64(name & np.uint64(mask)))
+        while table[slot] >= 0 and names[table[slot]] != name:
+            slot = (slot + 1) & mask
+        if len(out):
+            out[i] = table[slot]
+        else:
+            table[slot] = i
+
+
+@kernel
+def _count_inside(
+    tidlists: Tidlists,
+    items: Array,
+    path: Path,
+    ids: Array,
+    labels: Array,
+    weights: Array,
+    out: Array,
+) -> None:
+    """Count the rows that hold `items` in out, [classes, strata], by their labels and ids."""
+    begin(path, tidlists, 0, tidlists.n_rows)
+    for level, item in enumerate(items):
+        narrow(path, level, level + 1, tidlists, 0, item, True)
+    for i in range(path.sizes[len(items)]):
+        word, first = path.words[len(items), i], 64 * place_of(path, len(items), i)
+        while word:
+            row = first + lowest_bit(word)
+            word &= word - ONE
+            out[labels[row], ids[row]] += weights[row] if len(weights) else 1
+
+
+@kernel
+def _move(path: Path, level: int, moves: Array, ids: Array, masks: Array) -> None:
+    """Move a level's rows from each stratum s to moves[s], in ids, uint32[rows], and in masks."""
+    for i in range(path.sizes[level]):
+        word, place = path.words[level, i], place_of(path, level, i)
+        while word:
+            row, rest = 64 * place + lowest_bit(word), word & (word - ONE)
+            if len(masks):
+                masks[ids[row], place] ^= word ^ rest
+                masks[moves[ids[row]], place] ^= word ^ rest
+            ids[row], word = moves[ids[row]], rest

@@ -1,0 +1,1 @@
+"""The shuffles of the labels that each design allows."""

@@ -1,0 +1,55 @@
+"""Which design a table's rows get."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from carspark.basics.arrays import Array
+from carspark.basics.memory import require_memory
+from carspark.mining.permutations.plan import from_rare_up
+from carspark.mining.shuffles.free import FreeDesign
+from carspark.mining.shuffles.layout import Layout
+from carspark.mining.shuffles.stratified import StratifiedDesign
+
+Design = FreeDesign | StratifiedDesign
+
+
+class CellTotals(NamedTuple):
+    """The classes of each stratum in each shard, of rows that have a `Layout`."""
+
+    shards: Array  # int64[entries]
+    strata: Array  # int64[entries]
+    totals: Array  # int64[entries, classes]
+    is_counted: bool  # the rows have weights
+
+    @classmethod
+    def of(cls, shard: int, layout: Layout) -> "CellTotals":
+        """Of one shard."""
+        strata, _, totals = layout.by_stratum()
+        return cls(np.full(len(strata), shard), strata, totals, len(layout.weights) > 0)
+
+    @classmethod
+    def joined(cls, parts: list["CellTotals"]) -> "CellTotals":
+        """Of several shards."""
+        shards, strata, totals = (np.concatenate([part[at] for part in parts]) for at in range(3))
+        return cls(shards, strata, totals, parts[0].is_counted)
+
+    def table(self) -> Array:
+        """int64[strata, classes]."""
+        shape = int(self.strata.max(initial=0)) + 1, self.totals.shape[1]
+        require_memory(24 * shape[0] * shape[1], "The strata", "Hold fewer columns fixed.")
+        table = np.zeros(shape, np.int64)
+        np.add.at(table, self.strata, self.totals)
+        return table
+
+
+def design_of(totals: Array, shard_sizes: Array, cells: CellTotals | None, seed: int) -> Design:
+    """The shuffles of rows with these class totals."""
+    if cells is None:
+        return FreeDesign(totals, shard_sizes, seed)
+    is_shared = np.bincount(cells.strata) > 1
+    shared, entries = np.flatnonzero(is_shared), np.flatnonzero(is_shared[cells.strata])
+    sizes = np.zeros((len(shard_sizes), len(shared)), np.int64)
+    places = cells.shards[entries], np.searchsorted(shared, cells.strata[entries])
+    sizes[places] = cells.totals[entries].sum(axis=1)
+    return StratifiedDesign(from_rare_up(totals), shared, cells.table()[shared], sizes, seed)

@@ -1,0 +1,1 @@
+"""What findings can be about. Each kind of outcome has its model, test and figures here."""

@@ -1,1 +1,0 @@
-"""Closed patterns: tidlists, the tree, the miner and what is read off the tree."""

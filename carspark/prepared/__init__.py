@@ -1,0 +1,1 @@
+"""A table made ready for mining and for findings: its roles, design, profile and sample."""

@@ -1,0 +1,1 @@
+"""The first pass, which counts each column's values."""

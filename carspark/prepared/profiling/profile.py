@@ -1,0 +1,281 @@
+"""The first pass: count each column's values, and the classes."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from carspark.basics.arrays import GOLDEN, Array
+from carspark.basics.errors import InputError, brief
+from carspark.basics.limits import MAX_CELL_BYTES, MAX_CLASSES
+from carspark.conditions import cells
+from carspark.conditions.baskets import SEPARATORS, read_baskets
+from carspark.conditions.labels import NO_LABEL, NOT_A_NUMBER
+from carspark.engines.engine import Spread
+from carspark.options import FindOptions, MineOptions
+from carspark.prepared.designs.weights import read_weights
+from carspark.prepared.encoding.coders import hash_words
+from carspark.prepared.encoding.keys import cell_keys
+from carspark.prepared.profiling.repeats import stamps_of
+from carspark.prepared.profiling.row_hashes import RowHashes
+from carspark.prepared.profiling.sketch import CELLS, cells_for_findings
+from carspark.prepared.profiling.tally import ColumnTally
+from carspark.prepared.roles import ColumnRoles
+from carspark.prepared.sample import RowKeys, RowSample, ranks_of, sample_size
+from carspark.tables.source import Field
+
+_MARKS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
+
+
+class Profile:
+    """Counts over the rows that have a label, each as many times as its weight says.
+
+    Only each tally's `repeats`, which is for a warning, relates a value to a label.
+    """
+
+    def __init__(self, roles: ColumnRoles, options: FindOptions | None) -> None:
+        """Without `options`, it counts the labels alone."""
+        self.labels: Counter[str] = Counter()
+        self.uncompared: Counter[str] = Counter()  # labels that a comparison found to be words
+        self.unlabelled = 0
+        self.marked = 0
+        self.stored_rows = 0  # whatever their weights
+
+        def tallies(columns: Iterable[tuple[Field, str]], size: int) -> list[ColumnTally]:
+            return [
+                ColumnTally(roles.na_values[field.name], size, parses=kind == "text")
+                for field, kind in (columns if options else ())
+            ]
+
+        size = (
+            CELLS if isinstance(options, MineOptions) else cells_for_findings(len(roles.features))
+        )
+        self.tallies = tallies(zip(roles.features, roles.kinds, strict=True), size)
+        self.strata_tallies = tallies(roles.strata, CELLS)
+        #: The rows from which findings are sought, unless a holdout has to split them first.
+        self.sample: RowSample[pa.Table] | None = None
+        if options and options.max_findings and not options.is_holdout:
+            # Many columns may give few items, so their rows are cut down to size only later.
+            self.sample = RowSample(sample_size(len(roles.features) / 2), _joined)
+
+    def merge(self, other: "Profile") -> "Profile":
+        self.labels += other.labels
+        self.uncompared += other.uncompared
+        self.unlabelled += other.unlabelled
+        self.marked += other.marked
+        self.stored_rows += other.stored_rows
+        ours, theirs = ([*p.tallies, *p.strata_tallies] for p in (self, other))
+        for tally, addition in zip(ours, theirs, strict=True):
+            tally.merge(addition)
+        if self.sample and other.sample:
+            self.sample.merge(other.sample)
+        return self
+
+
+def profile_table(
+    batches: Spread[pa.RecordBatch], roles: ColumnRoles, options: FindOptions | None
+) -> Profile:
+    """Profile batches of `roles.fields`. Without `options`, count the labels alone."""
+    found = batches.map(partial(_profile, roles, options)).reduce(Profile.merge)
+    return found or Profile(roles, options)
+
+
+class Labelled(NamedTuple):
+    """The rows of a batch that have a label, and a weight above 0."""
+
+    batch: pa.RecordBatch
+    labels: cells.Words  # under a comparison or an item, the names of its two classes
+    weights: Array | None  # int64[rows]
+    uncompared: pa.Array  # the cells of the other rows that a comparison found to be words
+    unlabelled: int  # rows, by weight
+
+
+def labelled(batch: pa.RecordBatch, roles: ColumnRoles) -> Labelled:
+    """Read a batch's labels and weights, and drop the rows that do not count."""
+    weights = None
+    if roles.weights:
+        weights = read_weights(batch.column(len(roles.fields) - 1), roles.weights.name)
+        if not weights.all():
+            batch, weights = batch.filter(pa.array(weights > 0)), weights[weights > 0]
+    (indices, values), has_label = _read_labels(batch, roles)
+    column, unlabelled = batch.column(roles.label_position), _total(~has_label, weights)
+    uncompared = column[:0]
+    if unlabelled:
+        if roles.target:
+            uncompared = column.take(np.flatnonzero(indices == NOT_A_NUMBER))
+        batch, indices = batch.filter(pa.array(has_label)), indices[has_label]
+        weights = None if weights is None else weights[has_label]
+    return Labelled(batch, cells.Words(indices, values), weights, uncompared, unlabelled)
+
+
+def label_keys(roles: ColumnRoles, batch: pa.RecordBatch) -> Array:
+    """uint64[rows]: a hash of each row's label, or 0 if it has none."""
+    (indices, values), has_label = _read_labels(batch, roles)
+    return np.where(has_label, hash_words(values, GOLDEN).take(indices, mode="clip"), np.uint64(0))
+
+
+def _read_labels(batch: pa.RecordBatch, roles: ColumnRoles) -> tuple[cells.Words, Array]:
+    """Each row's label, and whether it has one."""
+    column, na_values = batch.column(roles.label_position), roles.na_values[roles.label.name]
+    if roles.target:
+        indices = roles.target.classes_of(column, na_values)
+        return cells.Words(indices, pa.array(roles.target.names)), indices < NO_LABEL
+    words = cells.words(column)
+    is_blank = cells.is_blank(words.values, (*na_values, *roles.missing_labels))
+    return words, np.append(~is_blank, False)[words.indices]
+
+
+def _total(flags: Array, weights: Array | None) -> int:
+    return int(np.count_nonzero(flags) if weights is None else weights[flags].sum())
+
+
+def read_marks(batch: pa.RecordBatch, roles: ColumnRoles) -> Array:
+    """Which rows the holdout's column marks."""
+    if roles.marks is None:
+        return np.zeros(0, np.bool_)
+    indices, values = cells.words(batch.column(roles.fields.index(roles.marks)))
+    marks = [*(_MARKS.get(value.strip().lower(), 2) for value in values.to_pylist()), False]
+    found = np.array(marks, np.uint8)[indices]
+    if found.max(initial=0) > 1:
+        raise InputError(
+            f"holdout_column {roles.marks.name!r} must hold true or false (or 1 and 0, or yes "
+            f"and no), not {brief(values[indices[found.argmax()]].as_py())}."
+        )
+    return found.astype(np.bool_)
+
+
+def _profile(
+    roles: ColumnRoles, options: FindOptions | None, batches: Iterator[pa.RecordBatch]
+) -> Iterator[Profile]:
+    profile, fields = Profile(roles, options), roles.fields
+    columns = [*enumerate(roles.kinds), *((fields.index(f), kind) for f, kind in roles.strata)]
+    for whole in batches:
+        batch, labels, weights, uncompared, unlabelled = labelled(whole, roles)
+        profile.unlabelled += unlabelled
+        profile.stored_rows += batch.num_rows
+        profile.marked += _total(read_marks(batch, roles), weights) if roles.marks else 0
+        profile.labels += _counted(labels, weights)
+        if len(uncompared):
+            profile.uncompared += _counted(cells.words(uncompared), None)
+        if max(len(profile.labels), len(profile.uncompared)) > MAX_CLASSES:
+            raise too_many_classes(roles, [*profile.labels, *profile.uncompared])
+        stamps = stamps_of(hash_words(labels.values, np.uint64(0)))[labels.indices]
+        tallies = [*profile.tallies, *profile.strata_tallies]
+        hashes = RowHashes(batch.num_rows) if profile.sample else None
+        for (at, kind), tally in zip(columns, tallies, strict=bool(options)):
+            _add(tally, batch.column(at), fields[at].name, kind, (stamps, weights), hashes)
+        if options and profile.sample and hashes and batch.num_rows:
+            _draw(
+                profile.sample,
+                Labelled(batch, labels, weights, uncompared, 0),
+                hashes,
+                roles,
+                options,
+            )
+    if profile.sample:
+        profile.sample.trimmed()
+    yield profile
+
+
+def _draw(
+    sample: RowSample[pa.Table],
+    rows: Labelled,
+    hashes: RowHashes,
+    roles: ColumnRoles,
+    options: FindOptions,
+) -> None:
+    """Offer a batch's rows to the sample."""
+    batch, labels, weights, *_ = rows
+    exact = hashes.by_meaning + hashes.by_spelling
+    for field, _ in roles.strata:  # which can differ where their numbers do not
+        exact += cell_keys(batch.column(roles.fields.index(field)), "text")
+    classes = hash_words(labels.values, GOLDEN)[:-1]
+    if options.target is not None and roles.target is None:
+        exact += classes.take(labels.indices)
+        classes = cells.could_spell(labels.values, options.target).astype(np.uint64)
+    copies = np.ones(batch.num_rows) if weights is None else weights.astype(float)
+    keys = RowKeys(ranks_of(hashes.by_meaning, options.seed), exact, labels.indices, copies)
+    sample.add(keys, classes, partial(_taken, batch))
+
+
+def _taken(batch: pa.RecordBatch, rows: Array) -> pa.Table:
+    """Copy some rows, with plain values in place of dictionaries, which differ by batch."""
+    columns = (batch if len(rows) == batch.num_rows else batch.take(rows)).columns
+    plain = [c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for c in columns]
+    return pa.Table.from_arrays(plain, list(map(str, range(len(plain)))))
+
+
+def _joined(tables: Sequence[pa.Table]) -> pa.Table:
+    return pa.concat_tables(tables, promote_options="permissive")
+
+
+def _counted(words: cells.Words, weights: Array | None) -> Counter[str]:
+    """How many cells have each word. None is null."""
+    counts = np.bincount(words.indices, weights, len(words.values)).astype(np.int64)
+    found = Counter[str]()
+    for value, count in zip(words.values.to_pylist(), counts.tolist(), strict=True):
+        if count:
+            found[value] += count
+    return found
+
+
+def too_many_classes(roles: ColumnRoles, labels: list[str]) -> InputError:
+    return InputError(
+        f"The label {roles.label.name!r} has over {MAX_CLASSES:,} distinct values, so it looks "
+        f"continuous or like an id. {advice_on_classes(labels)}"
+    )
+
+
+def advice_on_classes(labels: list[str]) -> str:
+    """What to do about a label that has these values, which are too many to be classes."""
+    values = pa.array(labels, pa.string())
+    forms, numbers = cells.parse(values)
+    if (forms == cells.NUMBER).mean() >= 0.9:
+        middle = float(f"{np.median(numbers[forms == cells.NUMBER]):.2g}")
+        example = f">{cells.show(middle, 'number')}"
+        return f"Choose a column of classes, or give a comparison, such as target={example!r}."
+    if sum(any(map(label.__contains__, SEPARATORS)) for label in labels) > len(labels) / 2:
+        return "If its cells list items, name it in baskets, and one of the items as target."
+    return "Choose a column of classes, or bin this one first."
+
+
+def _add(
+    tally: ColumnTally,
+    column: pa.Array,
+    name: str,
+    kind: str,
+    rows: tuple[Array, Array | None],
+    hashes: RowHashes | None,
+) -> None:
+    """Count and hash one batch of a column. `rows` is their labels' stamps, and their weights."""
+    (stamps, weights), na_values = rows, tuple(tally.na_values)
+    if kind in cells.SCALES:
+        tally.add_numbers(numbers := cells.numbers(column, kind, na_values), kind, stamps, weights)
+        if hashes:
+            hashes.add_numbers(name, numbers)
+    elif kind == "list":
+        baskets = read_baskets(column, na_values)
+        each = None if weights is None else np.repeat(weights, np.diff(baskets.starts))
+        tally.add_words(_within_limit(baskets.items, name), weights=each)
+        tally.missing += _total(baskets.is_missing, weights)
+        tally.separators.update(baskets.separators)
+        if hashes:
+            hashes.add_baskets(name, baskets.starts, baskets.items, baskets.is_missing, na_values)
+    else:
+        words = _within_limit(cells.words(column), name)
+        tally.missing += tally.add_words(words, stamps, weights)
+        if hashes:
+            hashes.add_words(name, words, na_values, parses=kind == "text")
+
+
+def _within_limit(words: cells.Words, name: str) -> cells.Words:
+    starts = cells.text_buffers(words.values)[0]
+    if starts[-1] - starts[0] > MAX_CELL_BYTES and np.diff(starts).max() > MAX_CELL_BYTES:
+        raise InputError(
+            f"Column {name!r} has a cell of {np.diff(starts).max():,} bytes, and the limit is "
+            f"{MAX_CELL_BYTES:,}. Leave the column out with exclude."
+        )
+    return words

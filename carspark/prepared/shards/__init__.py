@@ -1,0 +1,1 @@
+"""How encoded rows are dealt to shards, put in order, and split for a holdout."""

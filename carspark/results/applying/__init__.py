@@ -1,0 +1,1 @@
+"""A result's rules and model, applied to other rows."""

@@ -1,0 +1,121 @@
+"""What `Result.predict` adds to each row: its likeliest class under the findings' model."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from carspark.basics.arrays import Array
+from carspark.conditions.quoting import quoted
+from carspark.conditions.rule_set import RuleSet
+from carspark.results.applying.bound_rules import RulesInUse
+
+log = logging.getLogger("carspark")
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """The columns `prediction` and `probability`, as an `Addition`.
+
+    NumPy and Spark add up a score's terms in the same order, so they break ties alike: in favour
+    of the first class.
+    """
+
+    used: RulesInUse
+    classes: list[str]
+    intercepts: Array  # float64[classes]
+    coefficients: Array  # float64[findings, classes]
+    schema = pa.schema([("prediction", pa.string()), ("probability", pa.float64())])
+
+    @classmethod
+    def of(cls, result: RuleSet) -> Predictions:
+        """The findings' model. With no findings, one that gives the base rates.
+
+        It logs one warning if the result's design makes the predictions easy to misread.
+        """
+        if caveats := _caveats(result):
+            log.warning("%s", " ".join(caveats))
+        used, classes = RulesInUse.of(result, "findings", "closed"), list(result.class_totals)
+        if len(result.findings):
+            parts = (np.array(result.model[name], float) for name in ("intercepts", "coefficients"))
+            return cls(used, classes, *parts)
+        totals = np.array(list(result.class_totals.values()), float)
+        return cls(used, classes, np.log(totals / totals.sum()), np.empty((0, len(classes))))
+
+    def probabilities(self, bitmaps: Array, n_rows: int) -> Array:
+        """float64[rows, classes], from the findings' bitmaps, uint64[findings, words]."""
+        return _softmax(self._scores(bitmaps, n_rows))
+
+    def arrays(self, bitmaps: Array, n_rows: int) -> list[pa.Array]:
+        scores = self._scores(bitmaps, n_rows)
+        classes = pa.array(self.classes, pa.string()).take(scores.argmax(axis=1))
+        return [classes, pa.array(_softmax(scores).max(axis=1))]
+
+    def steps(self, predicates: list[str]) -> list[list[str]]:
+        names = f"array({', '.join(map(quoted, self.classes))})"
+        return [*self.scoring_steps(predicates), [f"{names}[best]", "1 / total"]]
+
+    def scoring_steps(self, predicates: list[str]) -> list[list[str]]:
+        """Steps that end in the array `scores`, less its greatest; the place of that, `best`; and
+        the `total` of their exponentials.
+        """
+        met = [
+            f"if({' AND '.join(predicates[number] for number in rule)}, 1D, 0D) AS met{place}"
+            for place, rule in enumerate(self.used.matcher.rules())
+        ]
+        sums = [
+            " + ".join([f"{first!r}D", *(f"met{i} * {x!r}D" for i, x in enumerate(terms) if x)])
+            for first, terms in zip(
+                self.intercepts.tolist(), self.coefficients.T.tolist(), strict=True
+            )
+        ]
+        return [
+            met,
+            [f"array({', '.join(sums)}) AS sums"],
+            ["sums", "array_max(sums) AS greatest"],
+            ["transform(sums, x -> x - greatest) AS scores"],
+            [
+                "scores",
+                "CAST(array_position(scores, 0D) - 1 AS INT) AS best",
+                "aggregate(scores, 0D, (so_far, x) -> so_far + exp(x)) AS total",
+            ],
+        ]
+
+    def _scores(self, bitmaps: Array, n_rows: int) -> Array:
+        met = np.unpackbits(bitmaps.view(np.uint8), axis=1, count=n_rows, bitorder="little")
+        scores = np.tile(self.intercepts, (n_rows, 1))
+        for flags, terms in zip(met, self.coefficients, strict=True):
+            scores += flags[:, None] * terms
+        return scores
+
+
+def _caveats(result: RuleSet) -> list[str]:
+    """List the ways in which this result's predictions are not what a reader would expect."""
+    design, caveats = result.design, []
+    if not len(result.findings) and not result.search:
+        caveats.append(
+            "This result was mined without a search for findings, so every row gets the base "
+            "rates. Mine again, with max_findings above 0."
+        )
+    if design.get("grouping") == "drawn" and design["n_groups"] < design["table_rows"]:
+        caveats.append(
+            f"These predictions were learnt from one row of each {design['group']!r}, so a large "
+            "group counts no more than a small one, and the rates over all rows can be quite "
+            "different. To predict rows, mine without group."
+        )
+    if design.get("n_strata", 1) > 1 and len(result.findings):
+        strata = " and ".join(map(repr, design["strata"]))
+        caveats.append(
+            f"The findings hold {strata} fixed, but these predictions pool all the rows, so they "
+            "can contradict the findings. To predict well, mine without strata."
+        )
+    return caveats
+
+
+def _softmax(scores: Array) -> Array:
+    weights = np.exp(scores - scores.max(axis=1, keepdims=True))
+    shares: Array = weights / weights.sum(axis=1, keepdims=True)
+    return shares

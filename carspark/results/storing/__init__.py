@@ -1,0 +1,1 @@
+"""Results in folders and catalog tables."""

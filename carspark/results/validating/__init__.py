@@ -1,0 +1,1 @@
+"""A result's rules, tested on other rows."""

@@ -1,1 +1,0 @@
-"""The encoded rows, in one shard or many, and the counts that the job asks of them."""
