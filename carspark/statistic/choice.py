@@ -4,10 +4,10 @@ import numpy as np
 
 from carspark.basics.arrays import Array
 from carspark.statistic.family import Tests, score_rules
-from carspark.statistic.stratified import CellCounts, score_in_strata
+from carspark.statistic.stratified import StratumCounts, score_in_strata
 
 
-def score_counts(counts: CellCounts, table: Array, patterns: Array, classes: Array) -> Tests:
+def score_counts(counts: StratumCounts, table: Array, patterns: Array, classes: Array) -> Tests:
     """Test each of `patterns` for its entry of `classes`, against all the other classes together.
 
     `table`, int64[strata, classes], counts all the rows.
@@ -31,5 +31,5 @@ def score_within(inner: Array, outer: Array, label: int) -> Tests:
     Both are counts, int64[strata, classes]. The totals of the one test are `outer.sum(axis=0)`.
     """
     keys = np.flatnonzero(inner)
-    counts = CellCounts(keys, inner.ravel()[keys])
+    counts = StratumCounts(keys, inner.ravel()[keys])
     return score_counts(counts, outer, np.zeros(1, np.int64), np.full(1, label, np.int64))

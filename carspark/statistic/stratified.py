@@ -22,14 +22,14 @@ _BUFFER = 192  # more p-values than a test of that variance has
 _STEP = 1 << 13  # tests at a time
 
 
-class CellCounts(NamedTuple):
+class StratumCounts(NamedTuple):
     """The rows that some patterns have in each cell, which is one class of one stratum."""
 
     keys: Array  # int64, rising: (pattern * strata + stratum) * classes + class
     counts: Array  # int64, none of them 0
 
-    def merge(self, other: "CellCounts") -> "CellCounts":
-        return CellCounts(*summed(*map(np.concatenate, zip(self, other, strict=True))))
+    def merge(self, other: "StratumCounts") -> "StratumCounts":
+        return StratumCounts(*summed(*map(np.concatenate, zip(self, other, strict=True))))
 
 
 class Nulls(NamedTuple):
@@ -64,7 +64,7 @@ def joined_nulls(parts: list[Nulls]) -> Nulls:
 
 
 def score_in_strata(
-    found: CellCounts, table: Array, patterns: Array, classes: Array
+    found: StratumCounts, table: Array, patterns: Array, classes: Array
 ) -> tuple[Tests, Nulls]:
     """Test each of `patterns` for its entry of `classes`. `table` is int64[strata, classes]."""
     firsts = patterns * table.size

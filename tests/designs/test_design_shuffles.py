@@ -11,7 +11,7 @@ from scipy.stats import chisquare, hypergeom
 from carspark.flows.compare import compare
 from carspark.mining.patterns.tree import paths
 from carspark.mining.permutations.counted import Counts
-from carspark.mining.shuffles.choice import CellTotals, design_of
+from carspark.mining.shuffles.choice import StratumTotals, design_of
 from carspark.mining.shuffles.layout import Layout
 from carspark.prepared.encoding.encode import NO_WEIGHTS
 
@@ -22,7 +22,7 @@ def layout(strata, labels, weights=NO_WEIGHTS, classes=2):
 
 def drawn(layouts, groups, seed=0):
     """int[classes from rare up, rows of all shards, permutations]: each row's labels."""
-    cells = CellTotals.joined([CellTotals.of(*each) for each in enumerate(layouts)])
+    cells = StratumTotals.joined([StratumTotals.of(*each) for each in enumerate(layouts)])
     totals, sizes = cells.table().sum(axis=0), np.array([own.totals.sum() for own in layouts])
     design, shards = design_of(totals, sizes, cells, seed), []
     for number, own in enumerate(layouts):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from carspark.statistic.choice import score_counts, score_within
-from carspark.statistic.stratified import CellCounts
+from carspark.statistic.stratified import StratumCounts
 
 
 def exact_p(inner, outer, label):
@@ -27,7 +27,9 @@ def test_counts_get_their_exact_p_values(n_strata, n_classes):
     rows = random.binomial(table, random.uniform(0.2, 0.6, (6, 1, n_classes)))
     rows[3] = 0
     patterns, classes = np.array([5, 0, 3, 0, 2]), random.integers(n_classes, size=5)
-    tests = score_counts(CellCounts(np.flatnonzero(rows), rows[rows > 0]), table, patterns, classes)
+    tests = score_counts(
+        StratumCounts(np.flatnonzero(rows), rows[rows > 0]), table, patterns, classes
+    )
     assert tests.coverage.tolist() == rows[patterns].sum(axis=(1, 2)).tolist()
     for pattern, label, log_p in zip(patterns, classes, tests.log_p, strict=True):
         assert np.exp(log_p) == pytest.approx(exact_p(rows[pattern], table, label), rel=1e-6)

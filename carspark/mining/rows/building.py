@@ -11,7 +11,7 @@ import numpy as np
 from carspark.basics.arrays import Array
 from carspark.mining.rows.many_shards import StoredShard
 from carspark.mining.rows.shard import Shard, arrange
-from carspark.mining.shuffles.choice import CellTotals
+from carspark.mining.shuffles.choice import StratumTotals
 from carspark.mining.shuffles.layout import layout_of, sampled
 from carspark.prepared.encoding.encode import NO_STRATA, NO_WEIGHTS
 from carspark.prepared.encoding.transactions import Transactions, code_type, take
@@ -41,7 +41,7 @@ class Summary:
     checksum: int  # likewise
     sizes: list[tuple[int, int]]
     samples: list[tuple[int, Transactions, Array]]  # in final codes, and their strata
-    cells: list[CellTotals]
+    cells: list[StratumTotals]
     heavy: list[HeavyRow]
     table_checksums: set[int]
     copies: Copies
@@ -130,7 +130,7 @@ class ShardBuilder:
         numbers = np.zeros(self.n_final + 1, np.int32)
         numbers[codes] = np.arange(len(codes))
         if layout := layout_of(rows.strata, labels, weights, order, self.n_classes):
-            summary.cells.append(CellTotals.of(number, layout))
+            summary.cells.append(StratumTotals.of(number, layout))
         return StoredShard(Shard(number, tidlists, totals, numbers, layout), checksum, summary)
 
     def _final_counts(self, rows: SortedRows, repeats: Array) -> Array:

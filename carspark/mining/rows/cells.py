@@ -9,7 +9,7 @@ from carspark.engines.cancel import checkpoint
 from carspark.mining.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, place_of
 from carspark.mining.patterns.tree import Tree
 from carspark.mining.shuffles.layout import Layout
-from carspark.statistic.stratified import CellCounts
+from carspark.statistic.stratified import StratumCounts
 
 _FUEL = 1 << 26  # words between two chances to be interrupted
 
@@ -24,13 +24,13 @@ def class_counts_in(layout: Layout, tidlists: Tidlists, tree: Tree) -> Array:
 
 def cell_counts(
     layout: Layout, tidlists: Tidlists, tree: Tree, nodes: Array, n_cells: int, room: int
-) -> CellCounts:
+) -> StratumCounts:
     """The counts of the rising `nodes`, of which at most `room` are not 0."""
     firsts = np.full(tree.size, -1)
     firsts[nodes] = np.arange(len(nodes)) * n_cells
     keys, counts = np.empty((2, room + 1), np.int64)
     size = _walk(layout, tidlists, tree, firsts, (keys, counts))
-    return CellCounts(keys[:size], counts[:size])
+    return StratumCounts(keys[:size], counts[:size])
 
 
 def _walk(

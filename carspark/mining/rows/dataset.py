@@ -12,7 +12,7 @@ from carspark.mining.patterns.tree import Lists, Tree
 from carspark.mining.permutations.counters import Null
 from carspark.mining.permutations.plan import PermutationPlan
 from carspark.mining.rows.shard import Shard
-from carspark.mining.shuffles.choice import CellTotals, Design
+from carspark.mining.shuffles.choice import Design, StratumTotals
 from carspark.prepared.encoding.coding import Coding
 from carspark.prepared.shards.canonical import Copies
 
@@ -34,7 +34,7 @@ class Rows(Protocol):
         """int64[shards]: the rows of each shard, by its number."""
 
     @property
-    def cells(self) -> CellTotals | None:
+    def cells(self) -> StratumTotals | None:
         """The classes of each stratum in each shard, if the rows have strata or weights."""
 
     @property

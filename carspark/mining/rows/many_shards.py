@@ -20,7 +20,7 @@ from carspark.mining.rows.one_shard import OneShard
 from carspark.mining.rows.permuting import permute_on_shards
 from carspark.mining.rows.rounds import ShardMiner
 from carspark.mining.rows.shard import Shard
-from carspark.mining.shuffles.choice import CellTotals, Design
+from carspark.mining.shuffles.choice import Design, StratumTotals
 from carspark.prepared.shards.buckets import other_rows, require_one_table
 
 T = TypeVar("T")
@@ -41,7 +41,7 @@ class ManyShards:
     item_codes: Array
     totals: Array
     shard_sizes: Array
-    cells: CellTotals | None
+    cells: StratumTotals | None
     sample: OneShard
     _miner: ShardMiner = field(init=False)
 

@@ -21,7 +21,7 @@ from carspark.mining.permutations.counters import Null
 from carspark.mining.permutations.plan import PermutationPlan
 from carspark.mining.permutations.tasks import permute
 from carspark.mining.rows.shard import Shard
-from carspark.mining.shuffles.choice import CellTotals, Design
+from carspark.mining.shuffles.choice import Design, StratumTotals
 from carspark.mining.shuffles.layout import Layout, sampled
 from carspark.prepared.encoding.encode import NO_WEIGHTS
 from carspark.prepared.encoding.transactions import Transactions, take
@@ -64,8 +64,8 @@ class OneShard:
         return np.diff(np.searchsorted(self.transactions.labels, classes))
 
     @cached_property
-    def cells(self) -> CellTotals | None:
-        return self.layout and CellTotals.of(0, self.layout)
+    def cells(self) -> StratumTotals | None:
+        return self.layout and StratumTotals.of(0, self.layout)
 
     @property
     def size(self) -> int:

@@ -16,8 +16,8 @@ from carspark.mining.rows.dataset import Rows
 from carspark.mining.rows.shard import Shard
 from carspark.statistic.family import Tests, joined_tests, score_patterns, score_rules
 from carspark.statistic.stratified import (
-    CellCounts,
     Nulls,
+    StratumCounts,
     joined_nulls,
     score_in_strata,
     smooth_nulls,
@@ -87,12 +87,12 @@ def _in_strata(
     for start, stop in pairwise([0, *np.unique(inner[inner < len(distinct)]), len(distinct)]):
         room = int(rooms[stop] - rooms[start])
         work = partial(_cell_counts, *select(tree, distinct[start:stop]), table.size, room)
-        found = rows.ask(work, CellCounts.merge, 16 * room)
+        found = rows.ask(work, StratumCounts.merge, 16 * room)
         at = slice(*np.searchsorted(patterns, [start, stop]))
         tests, nulls = score_in_strata(found, table, patterns[at] - start, classes[at])
         yield tests._replace(nodes=nodes[at]), nulls
 
 
-def _cell_counts(tree: Tree, nodes: Array, n_cells: int, room: int, shard: Shard) -> CellCounts:
+def _cell_counts(tree: Tree, nodes: Array, n_cells: int, room: int, shard: Shard) -> StratumCounts:
     assert shard.layout is not None
     return cell_counts(shard.layout, shard.tidlists, shard.own(tree), nodes, n_cells, room)

@@ -18,7 +18,7 @@ from carspark.mining.rows.many_shards import ManyShards, StoredShard
 from carspark.mining.rows.one_shard import OneShard, sample_stride
 from carspark.mining.rows.refit import refit
 from carspark.mining.rows.shard import arrange
-from carspark.mining.shuffles.choice import CellTotals
+from carspark.mining.shuffles.choice import StratumTotals
 from carspark.prepared.encoding.encode import Piece
 from carspark.prepared.encoding.transactions import Transactions
 from carspark.prepared.shards.buckets import require_one_table
@@ -135,5 +135,5 @@ def _rows(
     sizes = np.zeros(max(summary.sizes)[0] + 1, np.int64)
     for number, size in summary.sizes:
         sizes[number] = size
-    cells = CellTotals.joined(summary.cells) if summary.cells else None
+    cells = StratumTotals.joined(summary.cells) if summary.cells else None
     return ManyShards(kept, summary.checksum, item_codes, summary.totals, sizes, cells, sample)

@@ -14,7 +14,7 @@ from carspark.mining.shuffles.stratified import StratifiedDesign
 Design = FreeDesign | StratifiedDesign
 
 
-class CellTotals(NamedTuple):
+class StratumTotals(NamedTuple):
     """The classes of each stratum in each shard, of rows that have a `Layout`."""
 
     shards: Array  # int64[entries]
@@ -23,13 +23,13 @@ class CellTotals(NamedTuple):
     is_counted: bool  # the rows have weights
 
     @classmethod
-    def of(cls, shard: int, layout: Layout) -> "CellTotals":
+    def of(cls, shard: int, layout: Layout) -> "StratumTotals":
         """Of one shard."""
         strata, _, totals = layout.by_stratum()
         return cls(np.full(len(strata), shard), strata, totals, len(layout.weights) > 0)
 
     @classmethod
-    def joined(cls, parts: list["CellTotals"]) -> "CellTotals":
+    def joined(cls, parts: list["StratumTotals"]) -> "StratumTotals":
         """Of several shards."""
         shards, strata, totals = (np.concatenate([part[at] for part in parts]) for at in range(3))
         return cls(shards, strata, totals, parts[0].is_counted)
@@ -43,7 +43,7 @@ class CellTotals(NamedTuple):
         return table
 
 
-def design_of(totals: Array, shard_sizes: Array, cells: CellTotals | None, seed: int) -> Design:
+def design_of(totals: Array, shard_sizes: Array, cells: StratumTotals | None, seed: int) -> Design:
     """The shuffles of rows with these class totals."""
     if cells is None:
         return FreeDesign(totals, shard_sizes, seed)

@@ -20,9 +20,9 @@ from carspark.engines.engine import Spread
 from carspark.prepared.designs.strata import Strata
 from carspark.prepared.profiling.profile import labelled
 from carspark.prepared.roles import ColumnRoles
-from carspark.statistic.stratified import CellCounts
+from carspark.statistic.stratified import StratumCounts
 
-_NO_CELLS = CellCounts(np.empty(0, np.int64), np.empty(0, np.int64))
+_NO_CELLS = StratumCounts(np.empty(0, np.int64), np.empty(0, np.int64))
 _BYTES_A_RULE = 32  # two keys and two counts, in one stratum
 
 
@@ -42,7 +42,7 @@ class RuleCounts(NamedTuple):
     one other class, and does not grow with the number of classes.
     """
 
-    cells: CellCounts
+    cells: StratumCounts
     table: Array  # int64[strata, classes]: all the rows
     known: Array  # bool[the matcher's columns]: whether it holds a value that was mined
 
@@ -119,7 +119,9 @@ class _RuleCounter:
         parts.append(self._cells(plain, np.zeros(1, np.int64)))
         yield RuleCounts(_merged(parts), table, known)
 
-    def _weighed(self, bitmaps: Array, codes: Array, strata: Array, weights: Array) -> CellCounts:
+    def _weighed(
+        self, bitmaps: Array, codes: Array, strata: Array, weights: Array
+    ) -> StratumCounts:
         """Count from the rules' bitmaps, uint64[rules, words], and each row's class and stratum."""
         met = np.unpackbits(bitmaps.view(np.uint8), axis=1, count=len(codes), bitorder="little")
         rules, rows = np.nonzero(met)
@@ -129,16 +131,16 @@ class _RuleCounter:
         counts = np.bincount(slots, weights[rows], len(met) * len(distinct) * 2)
         return self._cells(counts.reshape(len(met), len(distinct), 2), distinct)
 
-    def _cells(self, counts: Array, strata: Array) -> CellCounts:
+    def _cells(self, counts: Array, strata: Array) -> StratumCounts:
         """Key the hits and the misses, [rules, some `strata`, 2]. The keys are not yet sorted."""
         (rules, places, is_miss), (n_strata, n_classes) = np.nonzero(counts), self.shape
         classes = (self.classes[rules] + is_miss) % n_classes
         keys = (rules * n_strata + strata[places]) * n_classes + classes
-        return CellCounts(keys, counts[rules, places, is_miss].astype(np.int64))
+        return StratumCounts(keys, counts[rules, places, is_miss].astype(np.int64))
 
 
-def _merged(parts: list[CellCounts]) -> CellCounts:
-    return CellCounts(*summed(*map(np.concatenate, zip(*parts, strict=True))))
+def _merged(parts: list[StratumCounts]) -> StratumCounts:
+    return StratumCounts(*summed(*map(np.concatenate, zip(*parts, strict=True))))
 
 
 @kernel
