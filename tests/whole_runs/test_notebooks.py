@@ -1,4 +1,4 @@
-"""The notebooks run from top to bottom. tests/spark runs the one for Databricks."""
+"""The notebooks run from top to bottom. test_databricks.py runs the one for Databricks."""
 
 import shutil
 from pathlib import Path
@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from traitlets.config import Config
 
-CHECKOUT = Path(__file__).parents[1]
+CHECKOUT = Path(__file__).parents[2]
 
 
 def read(name):

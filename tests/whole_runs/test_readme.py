@@ -6,7 +6,7 @@ from pathlib import Path
 
 import carspark
 
-CHECKOUT = Path(__file__).parents[1]
+CHECKOUT = Path(__file__).parents[2]
 
 
 def run_block(heading):

@@ -180,7 +180,8 @@ stored_result("stopped").save(sys.argv[1], overwrite=True)
 def test_a_process_killed_with_the_lock_held(tmp_path):
     save(EARLIER, tmp_path)
     command = [sys.executable, "-c", KILLED_BEFORE_THE_LAST_MOVE, tmp_path]
-    assert subprocess.run(command, cwd=Path(__file__).parent).returncode == -signal.SIGKILL
+    helpers = Path(__file__).parents[2] / "helpers"
+    assert subprocess.run(command, cwd=helpers).returncode == -signal.SIGKILL
     assert same(load(tmp_path), EARLIER)
     save(LATER, tmp_path, overwrite=True)
     assert sorted(os.listdir(tmp_path)) == FILES
