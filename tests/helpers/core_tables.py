@@ -10,6 +10,7 @@ from carspark.mining.job import MiningJob
 from carspark.mining.patterns.tree import paths
 from carspark.mining.shuffles.free import FreeDesign
 from carspark.options import MineOptions
+from carspark.prepared.table import PreparedTable
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
 
@@ -49,13 +50,13 @@ def noise(n_rows, values, shares, seed=0):
     return pa.table({**columns, "class": random.choice(len(shares), n_rows, p=shares)})
 
 
+def prepared(table, options):
+    return PreparedTable(open_table(table, ReadOptions(), None), options, LocalEngine(1))
+
+
 def mined(table, **options):
     options = MineOptions(label="class", correction="none", **options)
-    return (
-        MiningJob(open_table(table, ReadOptions(), None), options, LocalEngine(1))
-        .run(options)
-        .mined
-    )
+    return MiningJob(prepared(table, options)).run(options).mined
 
 
 def membership(found):
