@@ -1,1 +1,1 @@
-"""What every layer needs: errors, limits, memory, progress, and the declaring of options."""
+"""Hold what every layer needs: errors, limits, memory, progress and the declaring of options."""

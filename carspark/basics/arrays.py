@@ -1,4 +1,4 @@
-"""NumPy's array type, a hash of words and sums by key, for code that must run without Numba."""
+"""Define NumPy's array type, a 64-bit hash and sums by key, for code that runs without Numba."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ def mixed(words: Any) -> Any:
 
 
 def summed(keys: Array, counts: Array) -> tuple[Array, Array]:
-    """The distinct keys, rising, and the sum of each one's counts."""
+    """Return the distinct keys, rising, and the sum of each one's counts."""
     if not len(keys):
         return keys, counts
     order = np.argsort(keys, kind="stable")

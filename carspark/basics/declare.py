@@ -18,7 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class MaybeColumn(str):
-    """The KEY of a flag's KEY=VALUE, where the whole could also be a value for every column."""
+    """Marks the KEY of a flag's KEY=VALUE, where the whole may be a value for every column."""
 
     otherwise: Sequence[str] = ()  # those values, should the table have no such column
 
@@ -58,7 +58,7 @@ def documented(*groups: type[Any]) -> Callable[[F], F]:
 
 @cache
 def accepted(group: type) -> dict[str, tuple[Any, ...]]:
-    """For each option of a group, the types that its annotation allows."""
+    """Return, for each option of a group, the types that its annotation allows."""
     unions = (typing.Union, types.UnionType)
     return {
         name: typing.get_args(hint) if typing.get_origin(hint) in unions else (hint,)
@@ -67,7 +67,7 @@ def accepted(group: type) -> dict[str, tuple[Any, ...]]:
 
 
 def build(values: Mapping[str, Any], *groups: type) -> tuple[Any, ...]:
-    """One checked instance of each group, from one flat mapping of option names to values."""
+    """Build a checked instance of each group, from one flat mapping of option names to values."""
     known = [name for group in groups for name in accepted(group)]
     for name in values:
         if name not in known:
@@ -112,7 +112,7 @@ _WORDS: dict[Any, str] = {
 
 
 def _plain(value: Any) -> Any:
-    """Paths, and NumPy's and pandas' scalars and arrays, as Python's own types."""
+    """Convert a path, or a scalar or array of NumPy or pandas, to Python's own types."""
     if hasattr(value, "tolist"):
         return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -123,7 +123,7 @@ def _is_choice(kind: Any) -> bool:
 
 
 def _as(kind: Any, value: Any) -> Any:
-    """`value` as a `kind`, or None if it is not one."""
+    """Return `value` as a `kind`, or None if it is not one."""
     origin = typing.get_origin(kind) or kind
     if origin is Literal:
         return value if isinstance(value, str) and value in typing.get_args(kind) else None
@@ -147,7 +147,7 @@ def _as(kind: Any, value: Any) -> Any:
 
 
 def _entry(kind: Any, value: Any) -> Any:
-    """A mapping's value, as text or as a list. A single value stands for a list of one."""
+    """Return a mapping's value, as text or as a list. A single value stands for a list of one."""
     if kind is str:
         return _text(value)
     is_list = isinstance(value := _plain(value), Iterable) and not isinstance(value, str)

@@ -1,4 +1,4 @@
-"""The error that users can mend, and the wording that its messages share."""
+"""Define the error that users can mend, and the wording that its messages share."""
 
 import reprlib
 from collections.abc import Iterable
@@ -6,20 +6,20 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad options or input. The message names the cause and what to do."""
+    """Reports bad options or input. The message names the cause and what to do."""
 
     __module__ = "carspark"
 
 
 def brief(value: object) -> str:
-    """The repr of a value, cut short, so that a message never holds a whole column or document."""
+    """Return a value's repr, cut short, so that a message never holds a whole column."""
     shortener = reprlib.Repr()
     shortener.maxlevel, shortener.maxstring, shortener.maxother = 2, 80, 80
     return shortener.repr(value)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the known name nearest to `name`, or else lists the known names."""
+    """Offer the known name nearest to `name` in a sentence, or else list the known names."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     if nearest := get_close_matches(name.casefold(), by_folded, n=1):
         return f"Did you mean {brief(by_folded[nearest[0]])}?"

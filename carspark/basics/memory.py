@@ -1,4 +1,4 @@
-"""A quick refusal, with an estimate, of work that would not fit in this process's memory."""
+"""Refuse early, with an estimate, work that would not fit in this process's memory."""
 
 import math
 import os
@@ -16,8 +16,10 @@ _CGROUPS = (
 
 
 def available_memory() -> float:
-    """The bytes that this process can still take, under the machine's, its container's and its
-    own limits. Where the system tells of none, infinity."""
+    """Return the bytes that this process can still take, or infinity if no limit is known.
+
+    The limits are the machine's, the container's and the process's own.
+    """
     room = [math.inf]
     with suppress(AttributeError, ValueError, OSError):
         room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -44,7 +46,7 @@ def require_memory(needed: float, purpose: str, ways_out: str) -> None:
 
 
 def _figure(path: str, key: str, default: float = math.inf) -> float:
-    """The number that follows `key` at the start of a line."""
+    """Return the number that follows `key` at the start of a line."""
     with suppress(OSError):
         if found := re.search(rf"^{key}\s*(\d+)", Path(path).read_text(), re.MULTILINE):
             return int(found[1])

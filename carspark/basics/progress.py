@@ -1,4 +1,4 @@
-"""Stage times, and progress on standard error: a live line for people, log lines otherwise."""
+"""Time a job's stages, and show progress on standard error: as a live line, or as log lines."""
 
 import logging
 import sys
@@ -26,10 +26,10 @@ _DOING = {
 
 
 class Stages:
-    """The seconds that each stage of a job has taken."""
+    """Records the seconds that each stage of a job has taken."""
 
     def __init__(self, tasks: Callable[[], tuple[int, int]] = lambda: (0, 0)) -> None:
-        """`tasks` tells how many of the tasks at hand have ended, and how many they are."""
+        """Take `tasks`, which tells how many of the current tasks have ended, out of how many."""
         self._tasks = tasks
         self.seconds: dict[str, float] = {}
         self._is_watched = _in_notebook() or bool(sys.stderr and sys.stderr.isatty())

@@ -1,1 +1,1 @@
-"""What a rule means: its conditions, id, matching and SQL. It needs only NumPy and pyarrow."""
+"""Define a rule's conditions, id, matching and SQL, with only NumPy and pyarrow."""

@@ -1,4 +1,4 @@
-"""Baskets: an array column, or text whose cells list items, read as the items of each row.
+"""Read an array column, or text whose cells list items, as the items of each row.
 
 The patterns mean the same to RE2 and to Java, so SQL can split a cell in the same three steps:
 BRACKETS becomes its group, the cell is split at SEPARATORS, and ITEM becomes its three groups.
@@ -25,7 +25,7 @@ _TO_COMMAS = bytes.maketrans(SEPARATORS.encode(), b"," * len(SEPARATORS))
 
 
 class Baskets(NamedTuple):
-    """A column of baskets. An item may be blank, or come twice in a row."""
+    """Holds a column of baskets. An item may be blank, or come twice in a row."""
 
     starts: Array  # int64[rows + 1]: row i holds items.indices[starts[i]:starts[i + 1]]
     items: cells.Words
@@ -33,7 +33,7 @@ class Baskets(NamedTuple):
     separators: str = ""  # those of SEPARATORS that the text has
 
     def holding(self, is_wanted: Array) -> Array:
-        """Which rows hold one of the wanted values, given as bool[items.values]."""
+        """Tell which rows hold one of the wanted values, given as bool[items.values]."""
         found = np.flatnonzero(np.append(is_wanted, False)[self.items.indices])
         rows = np.zeros(len(self.is_missing), np.bool_)
         rows[np.searchsorted(self.starts, found, side="right") - 1] = True
@@ -41,7 +41,7 @@ class Baskets(NamedTuple):
 
 
 def read_baskets(column: pa.Array, na_values: Sequence[str]) -> Baskets:
-    """The items of each cell. A column that is not of arrays is read as text, and split.
+    """Return the items of each cell. A column that is not of arrays is read as text, and split.
 
     A null array is missing. So is text that is one of `na_values`, but null or empty text is an
     empty basket, since that is how a file writes one.
@@ -60,7 +60,7 @@ def read_baskets(column: pa.Array, na_values: Sequence[str]) -> Baskets:
 
 
 def gathered(column: pa.Array, starts: Array, na_values: Sequence[str]) -> pa.ListArray:
-    """One array for each run of rows, starts[i] up to starts[i + 1], with all their items."""
+    """Gather the items of each run of rows, starts[i] up to starts[i + 1], into one array."""
     if cells.kind_of(column.type) == "text":
         firsts, (indices, values), *_ = read_baskets(column, na_values)
         items = values.take(pa.array(indices, mask=indices == len(values)))
@@ -73,12 +73,12 @@ def gathered(column: pa.Array, starts: Array, na_values: Sequence[str]) -> pa.Li
 
 
 def gathered_type(type: pa.DataType) -> pa.DataType:
-    """The type of what `gathered` makes of a column."""
+    """Return the type of what `gathered` makes of a column."""
     return pa.list_(pa.string() if cells.kind_of(type) == "text" else cells.plain(type))
 
 
 def split(text: pa.StringArray) -> tuple[Array, cells.Words]:
-    """Where each cell's items start, int64[cells + 1], and all the items. No cell is null."""
+    """Split cells, none null, into each one's start, int64[cells + 1], and all the items."""
     data = cells.text_bytes(text)
     if b"[" in data or b"{" in data:
         text = pc.replace_substring_regex(text, BRACKETS, r"\1")

@@ -1,4 +1,4 @@
-"""Arrow columns as NumPy arrays: of words, or of numbers on a scale.
+"""Read Arrow columns as NumPy arrays: of words, or of numbers on a scale.
 
 Dates count days since 1970. A timestamp counts the first whole second after it, in UTC, so that
 `number <= cut` means "before the cut" however fine its fraction is.
@@ -31,14 +31,14 @@ _NOTHING = ["?", "NA", "N/A", "NULL", "NAN", ""]
 
 
 class Words(NamedTuple):
-    """A column as text, dictionary-encoded."""
+    """Holds a column as text, dictionary-encoded."""
 
     indices: Array  # int32[cells], into values; len(values) for a null
     values: pa.StringArray  # may hold a value twice, or one that no cell has
 
 
 def kind_of(type: pa.DataType) -> str | None:
-    """One of SCALES, "text", "boolean" or "list"; None for a type that gives no items."""
+    """Name a type's kind: one of SCALES, "text", "boolean" or "list"; else None."""
     types = pa.types
     if types.is_dictionary(type):
         return kind_of(type.value_type)
@@ -54,7 +54,7 @@ def kind_of(type: pa.DataType) -> str | None:
 
 
 def words(column: pa.Array) -> Words:
-    """Each cell as text. A NaN becomes empty text."""
+    """Return each cell as text. A NaN becomes empty text."""
     if not pa.types.is_dictionary(column.type):
         column = column.cast(pa.string()) if pa.types.is_null(column.type) else _widened(column)
         column = column.dictionary_encode()
@@ -73,7 +73,7 @@ def words(column: pa.Array) -> Words:
 
 
 def as_word(value: str, type: pa.DataType) -> str | None:
-    """How `words` spells `value` in a column of this type; None if it cannot be in one."""
+    """Spell `value` as `words` would in a column of this type; None if it cannot be there."""
     type = plain(type)
     if kind_of(type) == "text":
         return value
@@ -84,18 +84,18 @@ def as_word(value: str, type: pa.DataType) -> str | None:
 
 
 def plain(type: pa.DataType) -> pa.DataType:
-    """The type of the values of a dictionary, or of the elements of a list."""
+    """Return the type of the values of a dictionary, or of the elements of a list."""
     return plain(type.value_type) if hasattr(type, "value_type") else type
 
 
 def elements(column: pa.Array) -> tuple[Array, Words]:
-    """A list column as the start of each row, int64[rows + 1], and all the elements."""
+    """Return a list column as the start of each row, int64[rows + 1], and all the elements."""
     lengths = pc.list_value_length(column).fill_null(0).to_numpy()
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]), words(pc.list_flatten(column))
 
 
 def text_buffers(values: pa.StringArray) -> tuple[Array, Array]:
-    """The offsets, int32[values + 1], and the bytes."""
+    """Return a string array's offsets, int32[values + 1], and its bytes."""
     if not len(values):
         return np.zeros(1, np.int32), np.zeros(0, np.uint8)
     _, offsets, data = values.buffers()
@@ -104,13 +104,13 @@ def text_buffers(values: pa.StringArray) -> tuple[Array, Array]:
 
 
 def text_bytes(values: pa.StringArray) -> bytes:
-    """The bytes of all the values, end to end."""
+    """Return the bytes of all the values, end to end."""
     starts, data = text_buffers(values)
     return data[starts[0] : starts[-1]].tobytes()
 
 
 def is_blank(values: pa.StringArray, na_values: Sequence[str]) -> Array:
-    """Which values stand for a missing cell in any column."""
+    """Tell which values stand for a missing cell in any column."""
     starts = text_buffers(values)[0]
     blank: Array = starts[1:] == starts[:-1]
     if na_values:
@@ -119,7 +119,7 @@ def is_blank(values: pa.StringArray, na_values: Sequence[str]) -> Array:
 
 
 def numbers(column: pa.Array, scale: str, na_values: Sequence[str]) -> Array:
-    """Each cell as a float64 on `scale`; NaN where it is missing or is not on that scale."""
+    """Return each cell as a float64 on `scale`; NaN where it is missing or is not on that scale."""
     if kind_of(column.type) == "text":
         indices, values = words(column)
         forms, parsed = parse(values)
@@ -136,19 +136,19 @@ def numbers(column: pa.Array, scale: str, na_values: Sequence[str]) -> Array:
 
 
 def missing_numbers(scale: str, na_values: Sequence[str]) -> Array:
-    """Those of `na_values` that are on `scale`, such as -999."""
+    """Return those of `na_values` that are on `scale`, such as -999."""
     forms, parsed = parse(pa.array(na_values, pa.string()))
     found: Array = parsed[forms == SCALES.index(scale)]
     return found
 
 
 def is_single(type: pa.DataType) -> bool:
-    """Whether cells are 32-bit floats, which must be compared with 32-bit cuts."""
+    """Tell whether cells are 32-bit floats, which must be compared with 32-bit cuts."""
     return bool(pa.types.is_float32(plain(type)))
 
 
 def _typed(column: pa.Array) -> Array:
-    """Numbers, dates or timestamps as float64 on their own scale; NaN for a null."""
+    """Convert numbers, dates or timestamps to float64 on their own scale; NaN for a null."""
     if pa.types.is_decimal(column.type):
         column = column.cast(pa.string())  # a direct cast is not correctly rounded
     elif pa.types.is_date(column.type):
@@ -163,14 +163,14 @@ def _typed(column: pa.Array) -> Array:
 
 
 def _widened(column: pa.Array) -> pa.Array:
-    """The column with doubles in place of 16-bit floats, for which Arrow has few kernels."""
+    """Return the column with doubles in place of 16-bit floats, for which Arrow has few kernels."""
     if pa.types.is_float16(column.type):
         return pa.array(column.to_numpy(zero_copy_only=False).astype(np.float64))
     return column
 
 
 def parse(values: pa.StringArray) -> tuple[Array, Array]:
-    """The form of each value, and its number on that form's scale, or NaN."""
+    """Return the form of each value, and its number on that form's scale, or NaN."""
     forms, parsed = np.full(len(values), WORD, np.uint8), np.full(len(values), np.nan)
     starts, data = text_buffers(values)
     if not len(data) or not _OPENERS[data[np.minimum(starts[:-1], len(data) - 1)]].any():
@@ -193,7 +193,7 @@ def parse(values: pa.StringArray) -> tuple[Array, Array]:
 
 
 def _are_plain_integers(starts: Array, data: Array) -> bool:
-    """Whether all values are NUMBERs of digits alone. Compiling a pattern costs more than this."""
+    """Tell whether all values are NUMBERs of digits alone, faster than a pattern would."""
     lengths = np.diff(starts)
     if not data[starts[0] : starts[-1]].tobytes().isdigit() or lengths.min() == 0:
         return False
@@ -201,12 +201,12 @@ def _are_plain_integers(starts: Array, data: Array) -> bool:
 
 
 def is_nothing(values: pa.StringArray) -> Array:
-    """Which values stand for a missing cell in a column of numbers."""
+    """Tell which values stand for a missing cell in a column of numbers."""
     return _booleans(pc.is_in(pc.ascii_upper(pc.ascii_trim_whitespace(values)), pa.array(_NOTHING)))
 
 
 def _convert(values: pa.StringArray, form: int) -> Array:
-    """Text of one form as float64; NaN for a day or an hour that does not exist."""
+    """Convert text of one form to float64; NaN for a day or an hour that does not exist."""
     if form == NUMBER:
         return _typed(pc.ascii_ltrim(values, "+"))
     if form == TIMESTAMP:
@@ -232,7 +232,7 @@ def _booleans(array: pa.BooleanArray) -> Array:
 
 
 def show(number: float, scale: str) -> str:
-    """A cut or a value as people write it."""
+    """Format a cut or a value as people write it."""
     if scale == "number":
         return str(int(number)) if abs(number) < 1e16 and number % 1 == 0 else repr(float(number))
     if scale == "date":

@@ -1,4 +1,4 @@
-"""Which of a result's classes each row of another table has."""
+"""Tell which of a result's classes each row of another table has."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ NO_LABEL = -1
 
 @dataclass(frozen=True)
 class MinedClasses:
-    """The classes of a result. The last code is that of every label that is not in `named`."""
+    """Holds a result's classes. The last code is that of every label not in `named`."""
 
     column: str
     named: list[str]  # all the classes, or under a target just the first
@@ -39,7 +39,7 @@ class MinedClasses:
         return self.target is not None and self.target.kind == "item"
 
     def codes(self, column: pa.Array) -> Array:
-        """For each row its place in `named`, or `len(named)`, or NO_LABEL."""
+        """Return each row's place in `named`, or `len(named)`, or NO_LABEL."""
         if self.target is not None:
             return self._tested(column, self.target)
         indices, values = cells.words(column)

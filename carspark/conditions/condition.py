@@ -1,4 +1,4 @@
-"""Items: each is a name for people, and a condition on one column."""
+"""Define conditions on one column, and items, which give them names for people."""
 
 import json
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ SET_KINDS = ("in", "not in")
 
 
 class Condition(NamedTuple):
-    """What an item asks of a row. `schema.CONDITION` says what the fields mean.
+    """States what an item asks of a row. `schema.CONDITION` says what the fields mean.
 
     `rule_id` hashes the fields, so a new sort of condition is a new `kind`, never a new field.
     """
@@ -24,7 +24,7 @@ class Condition(NamedTuple):
 
     @property
     def words(self) -> list[str]:
-        """The values that it names: those of a set, or else just its `value`."""
+        """Return the values that the condition names: those of a set, or else its `value`."""
         return list(json.loads(str(self.value))) if self.kind in SET_KINDS else [str(self.value)]
 
 
@@ -34,7 +34,7 @@ class Item(NamedTuple):
 
 
 def set_item(column: str, words: Iterable[str], *, is_complement: bool = False) -> Item:
-    """`region in {east, north}`, or `region not in {east, north}`, which no missing cell meets.
+    """Make the item `region in {east, north}`, or its complement. No missing cell meets either.
 
     One set always gives the same condition, and so the same `rule_id`. A set of one word is
     written `region=east`, as a mined item is, and its complement `region!=east`.
@@ -50,13 +50,13 @@ def set_item(column: str, words: Iterable[str], *, is_complement: bool = False) 
 
 
 def _in_a_list(word: str) -> str:
-    """The word, in quotes if a reader could not otherwise tell where it ends."""
+    """Return the word, in quotes if a reader could not otherwise tell where it ends."""
     is_plain = word == word.strip() and not set(word) & set(',{}"')
     return word if is_plain else json.dumps(word, ensure_ascii=False)
 
 
 def unknown_kind(condition: Condition, read_as: str) -> InputError:
-    """The refusal of a condition that this release cannot test on a column read as `read_as`."""
+    """Return the error for a condition that this release cannot test on such a column."""
     return InputError(
         f"A rule has a condition of the kind {condition.kind!r} on the {read_as} column "
         f"{condition.column!r}, which this release does not know. Upgrade carspark."

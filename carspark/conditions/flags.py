@@ -1,4 +1,4 @@
-"""Yes/no values, however they are spelt."""
+"""Recognise yes/no values, however they are spelt."""
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +14,10 @@ _TRUTHS = dict.fromkeys(YES, 1) | dict.fromkeys(NO, 0)
 
 
 def truth(word: str) -> int:
-    """1 for yes, 0 for no, or NEITHER."""
+    """Return 1 for a word that means yes, 0 for one that means no, or else NEITHER."""
     return _TRUTHS.get(word.strip(" ").lower(), NEITHER)
 
 
 def truths(values: pa.StringArray) -> Array:
-    """The `truth` of each value, as int8. It is meant for a column's distinct values."""
+    """Return the `truth` of each value, as int8. It is meant for a column's distinct values."""
     return np.array([truth(word) for word in values.to_pylist()], np.int8)

@@ -1,4 +1,4 @@
-"""A rule's two forms, which pick the same rows of the mined table, and may differ on others.
+"""Give rules in their closed or shortest form. Both pick the same rows of the mined table.
 
 The closed form has every item that the rule's rows share. The shortest has as few as pick them.
 """
@@ -19,7 +19,7 @@ _TOKEN = re.compile(r"'(?:\\.|[^'\\])*'|`[^`]*`|[()]| AND ", re.DOTALL)
 
 
 def conditions_in(rules: pa.Table, form: Form) -> pa.ChunkedArray:
-    """The column `conditions`, for that form."""
+    """Return the rules' column `conditions`, for the given form."""
     if form == "closed":
         return rules["conditions"]
     kept = [list(compress(rule["conditions"], _is_shown(rule))) for rule in _rows(rules)]
@@ -27,7 +27,7 @@ def conditions_in(rules: pa.Table, form: Form) -> pa.ChunkedArray:
 
 
 def sql_in(rules: pa.Table, form: Form) -> list[str]:
-    """The column `sql`, for that form."""
+    """Return the rules' column `sql`, for the given form."""
     if form == "closed":
         return list(rules["sql"].to_pylist())
     return [
@@ -48,7 +48,7 @@ def _is_shown(rule: dict[str, Any]) -> list[bool]:
 
 
 def _predicates(sql: str, conditions: Sequence[dict[str, Any]]) -> Iterator[str]:
-    """The part of a rule's `sql` that each condition gave.
+    """Yield the part of a rule's `sql` that each condition gave.
 
     The stored text is cut, and not written anew, because it alone knows the mined columns' types.
     A condition gives one term, or a range one for each end, and then any that start with NOT.
@@ -64,7 +64,7 @@ def _predicates(sql: str, conditions: Sequence[dict[str, Any]]) -> Iterator[str]
 
 
 def _terms(sql: str) -> list[str]:
-    """`sql`, cut at each AND that is outside all quotes and brackets."""
+    """Cut `sql` at each AND that is outside all quotes and brackets."""
     terms, start, depth = [], 0, 0
     for token in _TOKEN.finditer(sql):
         depth += (token[0] == "(") - (token[0] == ")")

@@ -1,4 +1,4 @@
-"""Targets that make two classes of a label that has none: a comparison, or an item of a basket."""
+"""Make two classes of a label that has none, by a comparison or by an item of a basket."""
 
 import operator
 import re
@@ -21,18 +21,18 @@ _COMPARISON = r"\s*([<>]=?)\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*"
 
 
 class Target(NamedTuple):
-    """A test of the label. The rows that meet it are one class, and the rest another."""
+    """Tests the label. The rows that meet the test are one class, and the rest another."""
 
     kind: Literal["comparison", "item"]
     name: str  # such as ">30000" or "whole milk"
 
     @property
     def names(self) -> list[str]:
-        """The names of the two classes."""
+        """Return the names of the two classes."""
         return [self.name, f"not {self.name}"]
 
     def classes_of(self, column: pa.Array, na_values: Sequence[str]) -> Array:
-        """For each row MET, NOT_MET, NO_LABEL or, under a comparison, NOT_A_NUMBER; as int32."""
+        """Give each row MET, NOT_MET, NO_LABEL or, under a comparison, NOT_A_NUMBER, as int32."""
         if self.kind == "comparison":
             return self._compared(column, na_values)
         baskets = read_baskets(column, na_values)
@@ -58,6 +58,6 @@ class Target(NamedTuple):
 
 
 def comparison(text: str) -> Target | None:
-    """The comparison that text such as "> 3e4" states, under its plain name; None if it is none."""
+    """Parse text such as "> 3e4" as a comparison with a plain name; None if it is none."""
     found = re.fullmatch(_COMPARISON, text, re.ASCII)
     return Target("comparison", found[1] + cells.show(float(found[2]), "number")) if found else None

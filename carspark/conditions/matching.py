@@ -1,4 +1,4 @@
-"""Which rows of an Arrow batch each rule matches."""
+"""Tell which rows of an Arrow batch each rule matches."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _MOST_WORDS = 1 << 17  # of rules' bitmaps at a time
 
 
 class Column(NamedTuple):
-    """What the rules ask of one column."""
+    """Holds the conditions that the rules put on one column."""
 
     name: str  # as it was mined
     reading: Reading
@@ -28,18 +28,18 @@ class Column(NamedTuple):
 
     @property
     def known(self) -> list[Condition]:
-        """Conditions that some cell meets, unless the column holds nothing that was mined."""
+        """Return conditions of which one is met, unless the column holds nothing that was mined."""
         named = (c._replace(kind="in") if c.kind == "not in" else c for c in self.conditions)
         return list(dict.fromkeys([*named, *self.reading.known_values(self.name)]))
 
     def holds_known(self, array: pa.Array) -> bool:
-        """Whether any cell meets a condition in `known`."""
+        """Tell whether any cell meets a condition in `known`."""
         return any(flags.any() for flags in rows_meeting(self.known, array, self.reading))
 
 
 @dataclass(frozen=True)
 class Matcher:
-    """Rules, as lists of conditions that are numbered through the columns."""
+    """Matches rules, held as lists of conditions that are numbered through the columns."""
 
     columns: list[Column]
     starts: Array  # int64[rules + 1]: rule i has numbers[starts[i]:starts[i + 1]], one or more
@@ -47,7 +47,7 @@ class Matcher:
 
     @classmethod
     def of(cls, conditions: pa.ChunkedArray, readings: dict[str, Reading]) -> "Matcher":
-        """From the column `conditions` of a table of rules."""
+        """Build a matcher from the column `conditions` of a table of rules."""
         flat = pc.list_flatten(conditions).flatten()
         listed = list(map(Condition._make, zip(*(part.to_pylist() for part in flat), strict=True)))
         asked: dict[str, list[Condition]] = {}
@@ -62,7 +62,7 @@ class Matcher:
         )
 
     def rules(self) -> list[list[int]]:
-        """The numbers of each rule's conditions."""
+        """Return the numbers of each rule's conditions."""
         numbers = self.numbers.tolist()
         return [numbers[start:stop] for start, stop in pairwise(self.starts.tolist())]
 
@@ -75,7 +75,7 @@ class Matcher:
         )
 
     def matches(self, arrays: Sequence[pa.Array], n_rows: int) -> Iterator[tuple[range, Array]]:
-        """Runs of the rows, in order, and which of them each rule matches: uint64[rules, words].
+        """Yield runs of rows, in order, with the rows that each rule matches: uint64[rules, words].
 
         `arrays` holds the cells of each of `columns`.
         """
@@ -93,7 +93,7 @@ class Matcher:
                 yield rows, self._intersect(met[:, start // 64 : (start + step) // 64])
 
     def _intersect(self, met: Array) -> Array:
-        """The rules' bitmaps, uint64[rules, words], from their conditions'."""
+        """Intersect the conditions' bitmaps into the rules', uint64[rules, words]."""
         firsts, lengths = self.starts[:-1], np.diff(self.starts)
         out: Array = np.ascontiguousarray(met[self.numbers[firsts]])
         for place in range(1, lengths.max(initial=0)):
@@ -103,13 +103,13 @@ class Matcher:
 
 
 def bitmap(flags: Array) -> Array:
-    """Flags as uint64[words], the first in the lowest bit."""
+    """Pack flags into uint64[words], the first in the lowest bit."""
     packed = np.packbits(flags, bitorder="little")
     return np.pad(packed, (0, -len(packed) % 8)).view("<u8")
 
 
 def tags_of(bitmaps: Array, n_rows: int, ids: pa.StringArray) -> pa.ListArray:
-    """For each row, the ids of the rules whose bitmaps, uint64[rules, words], hold it."""
+    """List, for each row, the ids of the rules whose bitmaps, uint64[rules, words], hold it."""
     by_byte = np.ascontiguousarray(bitmaps.view(np.uint8).T)
     by_row = by_byte[:, None, :] >> np.arange(8, dtype=np.uint8)[:, None] & np.uint8(1)
     found = np.flatnonzero(by_row.view(np.bool_))  # row * rules + rule
@@ -120,7 +120,7 @@ def tags_of(bitmaps: Array, n_rows: int, ids: pa.StringArray) -> pa.ListArray:
 def rows_meeting(
     conditions: Sequence[Condition], array: pa.Array, reading: Reading
 ) -> Iterator[Array]:
-    """For each condition on one column, which of its cells meet it: bool[rows]."""
+    """Yield, for each condition on one column, which of its cells meet it: bool[rows]."""
     if reading.is_scale:
         return _of_numbers(conditions, array, reading)
     return (_of_baskets if reading.read_as == "list" else _of_words)(conditions, array, reading)
@@ -177,7 +177,7 @@ def _of_numbers(
 
 
 def _on_scale(array: pa.Array, reading: Reading) -> pa.Array:
-    """Flags as 0 and 1, timestamps as their dates, or dates as their midnights, as was mined."""
+    """Convert flags to 0 and 1, timestamps to dates, or dates to midnights, as was mined."""
     kind, scale = cells.kind_of(array.type), reading.read_as
     if kind == scale or (kind == "text" and scale == "number" and reading.alike != "flags"):
         return array
@@ -198,6 +198,6 @@ def _on_scale(array: pa.Array, reading: Reading) -> pa.Array:
 
 
 def is_among(values: pa.StringArray, words: Sequence[str]) -> Array:
-    """Which values are one of `words`: bool[values]."""
+    """Tell which values are one of `words`: bool[values]."""
     flags: Array = pc.is_in(values, pa.array(words, pa.string())).to_numpy(zero_copy_only=False)
     return flags

@@ -1,4 +1,4 @@
-"""How a column of text writes its dates or numbers, and how to respell those plainly.
+"""Describe how a column of text writes its dates or numbers, and respell those plainly.
 
 A notation is plain data, so that a result can store it. An empty one leaves cells as written.
 
@@ -26,14 +26,14 @@ UNITS = "$€£¥₹%"
 
 
 class Rewrite(NamedTuple):
-    """Its patterns mean the same to RE2 and to Java. A replacement names a group as \\1."""
+    """Respells cells by patterns that suit RE2 and Java. A replacement names a group as \\1."""
 
     fits: str  # the cells to respell; others stay as they are
     steps: tuple[tuple[str, str], ...]  # a pattern and its replacement, in turn
 
 
 def respelt(column: pa.Array, notation: Notation) -> pa.Array:
-    """`column` with plain numbers or ISO dates in the cells that fit `notation`."""
+    """Return `column` with plain numbers or ISO dates in the cells that fit `notation`."""
     rewrite = _rewrite_for(notation)
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
     if rewrite is None or not is_text(kind):
@@ -47,7 +47,7 @@ def respelt(column: pa.Array, notation: Notation) -> pa.Array:
 
 
 def respelt_sql(cell: str, notation: Notation) -> str:
-    """`respelt` in Spark SQL, for the text expression `cell`."""
+    """Write Spark SQL that respells the text expression `cell`, as `respelt` would."""
     if (rewrite := _rewrite_for(notation)) is None:
         return cell
     new = cell
@@ -58,12 +58,12 @@ def respelt_sql(cell: str, notation: Notation) -> str:
 
 
 def is_text(kind: pa.DataType) -> bool:
-    """Whether a column of this type can have a notation."""
+    """Tell whether a column of this type can have a notation."""
     return kind in (pa.string(), pa.large_string())
 
 
 def notation_of(notations: Notations, name: str) -> Notation | None:
-    """The notation of a column. As in options, its name may be in another letter case."""
+    """Return the notation of a column. As in options, its name may be in another letter case."""
     if name in notations:
         return notations[name]
     folded = name.casefold()
@@ -78,7 +78,7 @@ def _rewrite_for(notation: Notation) -> Rewrite | None:
 
 
 def number_pattern(decimal: str | None) -> str:
-    """A number with that decimal mark. With None, any run of digits and marks."""
+    """Return a pattern for a number with that decimal mark, or with None for any marks."""
     if decimal is None:
         return f"[+-]?[.,]?[0-9][0-9.,{SPACERS}]*"
     mark = "," if decimal == "comma" else "."
@@ -87,7 +87,7 @@ def number_pattern(decimal: str | None) -> str:
 
 
 def unit_pattern(sign: str) -> str:
-    """A sign of a unit, with the space on either side of it."""
+    """Return a pattern for a unit's sign, with the space on either side of it."""
     return f"[{SPACERS}]*[{sign}][{SPACERS}]*"
 
 

@@ -1,4 +1,4 @@
-"""Text and names in Spark SQL, written to mean the same under any settings of its parser."""
+"""Write text and names in Spark SQL so that they mean the same under any parser settings."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ _UNQUOTABLE = re.compile(r"([\x00-\x1f\x7f'\\]|(?<=\$)\{)")
 
 
 def quoted(text: str) -> str:
-    """A constant expression for `text`: a plain literal, if it can be one."""
+    """Return a constant expression for `text`: a plain literal, if it can be one."""
     pieces = [
         f"chr({ord(piece)})" if place % 2 else f"'{piece}'"
         for place, piece in enumerate(_UNQUOTABLE.split(text))
@@ -19,11 +19,11 @@ def quoted(text: str) -> str:
 
 
 def backticked(path: Sequence[str]) -> str:
-    """A column and the struct fields below it, as DataFrame methods take a name."""
+    """Quote a column and the struct fields below it, as DataFrame methods take a name."""
     return ".".join("`" + part.replace("`", "``") + "`" for part in path)
 
 
 def reference(path: Sequence[str]) -> str:
-    """A column and the struct fields below it, as an expression."""
+    """Write a column and the struct fields below it as an SQL expression."""
     name = backticked(path)
     return f"IDENTIFIER({quoted(name)})" if "${" in name else name

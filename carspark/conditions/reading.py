@@ -1,4 +1,4 @@
-"""How the cells of a mined column are read, in whichever type or spelling they come."""
+"""Read the cells of a mined column, in whichever type or spelling they come."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -30,7 +30,7 @@ OTHER_TIMES = {
 
 @dataclass(frozen=True)
 class Reading:
-    """What a result remembers of one column."""
+    """Holds what a result remembers of how one column was read."""
 
     read_as: str  # "text", "boolean", "list" or one of cells.SCALES
     na_values: Sequence[str] = ()
@@ -42,7 +42,7 @@ class Reading:
 
     @classmethod
     def of(cls, column: Mapping[str, Any], options: Mapping[str, Any]) -> "Reading":
-        """From an entry of `Result.columns`, in any stored format."""
+        """Build a reading from an entry of `Result.columns`, in any stored format."""
         read_as = column["read_as"]
         alike = column.get("alike", "flags" if read_as == "boolean" else None)
         na_values = tuple(na_values_of(column, options))
@@ -53,14 +53,14 @@ class Reading:
         return self.read_as in cells.SCALES
 
     def suits(self, type: pa.DataType) -> bool:
-        """Whether a column of this type can hold the mined values."""
+        """Tell whether a column of this type can hold the mined values."""
         kind = cells.kind_of(type)
         if self.is_scale:
             return kind in _ON_SCALE[self.read_as]
         return kind is not None and (kind != "list" or self.read_as == "list")
 
     def spellings(self, value: str, type: pa.DataType) -> list[str]:
-        """The words that stand for a mined value in a column of this type; see `cells.words`."""
+        """Return the `cells.words` that stand for a mined value in a column of this type."""
         others: list[str] = []
         is_flag = self.alike == "flags" or cells.kind_of(cells.plain(type)) == "boolean"
         if is_flag and truth(value) != NEITHER:
@@ -72,18 +72,18 @@ class Reading:
         return [word for word in dict.fromkeys(words) if word is not None]
 
     def words_for(self, condition: Condition, type: pa.DataType) -> list[str]:
-        """The `spellings` of all the values that a condition names."""
+        """Return the `spellings` of all the values that a condition names."""
         spelt = (word for value in condition.words for word in self.spellings(value, type))
         return list(dict.fromkeys(spelt))
 
     def flag_spellings(self, flag: int) -> list[str]:
-        """The usual ways to write yes (1) or no (0)."""
+        """Return the usual ways to write yes (1) or no (0)."""
         words = YES if flag else NO
         cased = (case(word) for word in words for case in (str.lower, str.title, str.upper))
         return [word for word in dict.fromkeys(cased) if word not in self.na_values]
 
     def known_values(self, column: str) -> list[Condition]:
-        """Conditions of which a column like the mined one meets at least one."""
+        """Return conditions of which a column like the mined one meets at least one."""
         if self.is_scale:
             return [Condition(column, "range")]
         values = [*self.values, *(("true", "false") if self.alike == "flags" else ())]
@@ -92,7 +92,7 @@ class Reading:
 
 
 def alike_among(words: Sequence[str]) -> str | None:
-    """`Reading.alike`, for a column with just these few distinct words."""
+    """Choose `Reading.alike` for a column with just these few distinct words."""
     truths = set(map(truth, words))
     if NEITHER not in truths and len(truths) == len(words):
         return "flags"

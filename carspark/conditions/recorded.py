@@ -1,4 +1,4 @@
-"""What a stored result says of how a column was read: an entry of `Result.columns`.
+"""Look up how a column was read in its entry of a stored result's `columns`.
 
 Format 1 has none of these keys. There, `na_values` is one list, and a target is a class.
 """
@@ -10,16 +10,16 @@ from carspark.conditions.labels import Target
 
 
 def na_values_of(column: Mapping[str, Any], options: Mapping[str, Any]) -> Sequence[str]:
-    """The spellings of a missing value in this column."""
+    """Return the spellings of a missing value in this column."""
     spellings: Sequence[str] = column.get("na_values", options["na_values"])
     return spellings
 
 
 def target_of(column: Mapping[str, Any]) -> Target | None:
-    """The comparison or the item that made classes of this column, if it is such a label."""
+    """Return the comparison or the item that made classes of this column, if it is such a label."""
     return Target(**column["target"]) if column.get("target") else None
 
 
 def label_of(columns: Sequence[Mapping[str, Any]]) -> Mapping[str, Any]:
-    """The label's entry. A basket that is the label and gives items too is read as "list"."""
+    """Return the label's entry. A basket that is the label and gives items is read as "list"."""
     return next(entry for entry in columns if entry["read_as"] == "label" or entry.get("target"))

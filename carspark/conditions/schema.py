@@ -1,4 +1,4 @@
-"""The columns of a table of rules. docs/results.md says what each means."""
+"""Declare the columns of a table of rules. docs/results.md says what each means."""
 
 import pyarrow as pa
 

@@ -1,4 +1,4 @@
-"""Conditions as Spark SQL that picks the rows that matching does, under any session settings."""
+"""Write conditions as Spark SQL that picks the rows that matching does, in any session."""
 
 import math
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ class ColumnSql:
     reading: Reading
 
     def predicate(self, condition: Condition) -> str:
-        """True for the rows that meet the condition; false or null for the others."""
+        """Write SQL that is true for the rows that meet the condition, and else false or null."""
         kind, is_list = condition.kind, self.reading.read_as == "list"
         if kind == "missing":
             return "(" + " OR ".join(self._missing()) + ")"
@@ -46,7 +46,7 @@ class ColumnSql:
         return tests[0] if len(tests) == 1 else "(" + " OR ".join(tests) + ")"
 
     def on_any_rows(self) -> "ColumnSql":
-        """This column, for cells of any type and spelling that `Reading.suits`.
+        """Adapt this writer to cells of any type and spelling that `Reading.suits`.
 
         A rule's stored SQL does without, to stay readable: it is written for the mined table.
         """
@@ -103,19 +103,19 @@ class ColumnSql:
         return [*parts, _among(value, marks)] if (marks := self._blanks()) else parts
 
     def _none_of(self, constants: Sequence[str]) -> list[str]:
-        """Tests that a word is none of `constants`, and is not missing."""
+        """Write SQL tests that a word is none of `constants`, and is not missing."""
         listed = ", ".join([*constants, *self._blanks()])
         parts = [f"{self.cell} NOT IN ({listed})" if listed else f"{self.cell} IS NOT NULL"]
         return [*parts, f"NOT isnan({self.cell})"] if self._has_nan else parts
 
     def _blanks(self) -> list[str]:
-        """The words that stand for a missing cell, as constants."""
+        """Return the words that stand for a missing cell, as constants."""
         type = cells.plain(self.type)
         words = [cells.as_word(mark, type) for mark in ("", *self.reading.na_values)]
         return [self._literal(word, type) for word in words if word is not None]
 
     def _marked_missing(self) -> list[str]:
-        """Tests for those of `na_values` that are on the scale, such as -999."""
+        """Write SQL tests for those of `na_values` that are on the scale, such as -999."""
         scale, value, number = self.reading.read_as, self._value, self._number
         marks = cells.missing_numbers(scale, self.reading.na_values).tolist()
         if scale == "timestamp":  # any time within that second
@@ -128,7 +128,7 @@ class ColumnSql:
 
     @property
     def _is_split(self) -> bool:
-        """Whether each cell is text that lists items."""
+        """Tell whether each cell is text that lists items."""
         return self.reading.read_as == "list" and cells.kind_of(self.type) != "list"
 
     @property
@@ -142,7 +142,7 @@ class ColumnSql:
 
     @property
     def _items(self) -> str:
-        """The cell as an array."""
+        """Write SQL for the cell as an array."""
         if not self._is_split:
             return self.cell
         inner = _replaced(_unless(self._text, self.reading.na_values), baskets.BRACKETS, "$1")
@@ -151,7 +151,7 @@ class ColumnSql:
 
     @property
     def _value(self) -> str:
-        """The cell on its scale."""
+        """Write SQL for the cell on its scale."""
         text, type, scale = self.cell, cells.plain(self.type), self.reading.read_as
         if pa.types.is_decimal(type) and type.precision > 15:
             return f"CAST({text} AS DOUBLE)"
@@ -183,7 +183,7 @@ class ColumnSql:
         return f"TIMESTAMP_NTZ '{text}'" if is_naive else f"TIMESTAMP_LTZ '{text}Z'"
 
     def _literal(self, word: str, type: pa.DataType) -> str:
-        """A word of a column of this type, as a constant."""
+        """Write a word of a column of this type as an SQL constant."""
         kind = cells.kind_of(type)
         if kind == "text":
             return quoted(word)
@@ -199,7 +199,7 @@ def _among(value: str, constants: Sequence[str]) -> str:
 
 
 def _unless(text: str, marks: Sequence[str]) -> str:
-    """`text`, or null where it is one of `marks`."""
+    """Write SQL for `text`, or for null where it is one of `marks`."""
     return f"if({_among(text, [*map(quoted, marks)])}, NULL, {text})" if marks else text
 
 

@@ -1,1 +1,1 @@
-"""Where the work runs: in threads of this process, or on Spark."""
+"""Run a job's work in threads of this process, or on Spark."""

@@ -1,4 +1,4 @@
-"""Shared values on Spark Connect, which has no broadcasts and limits a message to 128 MB."""
+"""Share values on Spark Connect, which has no broadcasts and limits a message to 128 MB."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 @dataclass
 class Mapped(Generic[T]):
-    """A value in a file of the session, whose arrays are mapped rather than read.
+    """Refers to a value in a file of the session, whose arrays are mapped rather than read.
 
     The mapping lasts only while the caller holds the value, so a task that goes through many
     values never has more than a few of them in memory.

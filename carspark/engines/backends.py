@@ -1,4 +1,4 @@
-"""All that differs between a classic Spark session and a Spark Connect one."""
+"""Hide all that differs between a classic Spark session and a Spark Connect one."""
 
 import gc
 import re
@@ -31,7 +31,7 @@ SCRATCH_ADVICE = (
 
 
 class Classic:
-    """A session with a SparkContext."""
+    """Drives a session that has a SparkContext."""
 
     name = "spark"
     #: `toLocalIterator` runs one job for each partition, so its total size has no limit.
@@ -58,7 +58,7 @@ class Classic:
             self._broadcasts.pop(self._broadcasts.index(shared)).destroy()
 
     def progress(self, tag: str) -> tuple[int, int]:
-        """The ended tasks and all the tasks of the stages that are running for a tag."""
+        """Count the ended tasks, and all the tasks, of the stages running under a tag."""
         context: Any = self._context
         tracker = context.statusTracker()
         jobs = map(tracker.getJobInfo, context._jsc.sc().statusTracker().getJobIdsForTag(tag))
@@ -68,13 +68,13 @@ class Classic:
         return sum(ended for ended, _ in counts), sum(total for _, total in counts)
 
     def remove_shuffle_files(self) -> None:
-        """Spark removes a shuffle's files once the JVM has collected the objects that name it."""
+        """Collect garbage in the JVM, upon which Spark removes unused shuffle files."""
         gc.collect()
         jvm: Any = self._context._jvm
         jvm.System.gc()
 
     def stream(self, frame: DataFrame) -> Iterator[Row]:
-        """The rows of `frame`, a partition at a time."""
+        """Yield the rows of `frame`, a partition at a time."""
         # The frame's own iterator starts its jobs after its query has ended, and Spark 4.3 then
         # keeps their results in the driver's heap for good.
         return frame.rdd.toLocalIterator(prefetchPartitions=True)
@@ -84,7 +84,7 @@ class Classic:
             self.unshare(broadcast)
 
     def new_thread(self, target: Callable[[], None]) -> threading.Thread:
-        """A thread whose jobs keep the caller's group, tags and scheduler pool."""
+        """Return a thread whose jobs keep the caller's group, tags and scheduler pool."""
         # Only from Spark 4 on has a classic session tags of its own.
         options: dict[str, Any] = {} if __version__.startswith("3.") else {"session": self.spark}
         return InheritableThread(target, name="carspark", daemon=True, **options)
@@ -106,7 +106,7 @@ class Classic:
 
 
 class Connect:
-    """A session on a Spark Connect server."""
+    """Drives a session on a Spark Connect server."""
 
     name = "spark-connect"
     #: The server runs one job for all partitions, and holds its results until they are sent.
@@ -121,7 +121,7 @@ class Connect:
 
     @cached_property
     def can_cache(self) -> bool:
-        """False on Databricks serverless, which is then taken to have no session files either."""
+        """Tell whether frames can be cached. If not, session files are taken to be absent too."""
         from pyspark import StorageLevel
 
         try:
@@ -161,7 +161,7 @@ class Connect:
             shared.scratch.delete([shared.segment])
 
     def progress(self, tag: str) -> tuple[int, int]:
-        """As the server last told of the session's tasks. Spark 3.5 does not tell."""
+        """Return the ended tasks and all the tasks, as the server last told. 3.5 never tells."""
         if not self._is_listening and hasattr(type(self.spark), "registerProgressHandler"):
             self.spark.registerProgressHandler(cast(Any, self._note_progress))
             self._is_listening = True
@@ -173,7 +173,7 @@ class Connect:
         self._progress = ended, sum(stage.num_tasks for stage in running)
 
     def remove_shuffle_files(self) -> None:
-        """That is the server's affair."""
+        """Do nothing, since the server removes its own files."""
 
     def stream(self, frame: DataFrame) -> Iterator[Row]:
         return frame.toLocalIterator()
@@ -186,7 +186,7 @@ class Connect:
         self._is_listening = False
 
     def new_thread(self, target: Callable[[], None]) -> threading.Thread:
-        """A thread whose queries keep the caller's tags."""
+        """Return a thread whose queries keep the caller's tags."""
         tags = set(self.spark.getTags())
 
         def tagged() -> None:
@@ -217,7 +217,7 @@ def backend_of(spark: SparkSession) -> Backend:
 
 
 def setting(spark: SparkSession, key: str) -> str:
-    """A setting of the session; empty if it is unset, or hidden as on Databricks serverless."""
+    """Return a session's setting; empty if it is unset, or hidden as on Databricks serverless."""
     try:
         return spark.conf.get(key, None) or ""
     except Exception:
@@ -225,7 +225,7 @@ def setting(spark: SparkSession, key: str) -> str:
 
 
 def result_limit(spark: SparkSession) -> int:
-    """How many bytes of results the driver accepts from one job."""
+    """Tell how many bytes of results the driver accepts from one job."""
     size = re.fullmatch(
         r"(\d+)([kmgt]?)b?", setting(spark, "spark.driver.maxResultSize").strip().lower()
     )

@@ -1,4 +1,4 @@
-"""Lets a long task in a worker thread find out that nobody waits for it any more."""
+"""Let a long task in a worker thread find out that nobody waits for it any more."""
 
 import threading
 

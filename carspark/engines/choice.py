@@ -1,4 +1,4 @@
-"""Which engine a job gets."""
+"""Choose the engine for a job."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def engine_for(
     threads: int | None = None,
     scratch: str | None = None,
 ) -> Engine:
-    """Spark for a Spark table (in that table's session) or where `spark` is given, else threads."""
+    """Choose Spark for a Spark table, in its session, or if `spark` is given; else threads."""
     if isinstance(source, SparkSource):
         spark = source.frame.sparkSession
     if spark is None:

@@ -1,4 +1,4 @@
-"""Threads that take jobs from one queue and hand their answers to one consumer."""
+"""Run threads that take jobs from one queue and hand their answers to one consumer."""
 
 import queue
 import threading
@@ -16,14 +16,14 @@ POLL_SECONDS = 0.05
 
 
 def watched(values: Iterable[T]) -> Iterator[T]:
-    """`values`, with a checkpoint before each."""
+    """Yield `values`, with a checkpoint before each."""
     for value in values:
         checkpoint()
         yield value
 
 
 class Crew(Generic[J, T]):
-    """`size` threads, each of which calls `produce` once, on the jobs that it gets to take.
+    """Runs `size` threads, each of which calls `produce` once, on the jobs that it takes.
 
     They pause while as many answers are unread as there are threads. The first error stops them
     all and is raised in the consumer. No thread outlives the reading of `answers`.

@@ -1,4 +1,4 @@
-"""What the job asks of an engine."""
+"""Define what a job asks of an engine."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class CannotShare(InputError):
 
 
 class Shared(Protocol[T_co]):
-    """A small handle on a read-only value, for tasks to carry."""
+    """Gives tasks a small handle on a read-only value."""
 
     @property
     def value(self) -> T_co: ...
@@ -32,26 +32,26 @@ class Shared(Protocol[T_co]):
 
 @dataclass(frozen=True)
 class Held(Generic[T]):
-    """A shared value that is simply at hand."""
+    """Shares a value by holding it directly."""
 
     value: T
 
 
 class Spread(Protocol[T_co]):
-    """Values that are spread over an engine's workers, in no fixed order.
+    """Stands for values that are spread over an engine's workers, in no fixed order.
 
     It is a recipe: each `collect`, `reduce` or `keep` works the values out anew.
     """
 
     @property
     def collect_limit(self) -> float:
-        """The bytes past which `collect` needs values that have been regrouped."""
+        """Return the bytes past which `collect` needs values that have been regrouped."""
 
     def map(self, step: Step[T_co, U]) -> Spread[U]:
-        """What `step` yields, when each task calls it once."""
+        """Have each task call `step` once on its values, and return what the calls yield."""
 
     def regroup(self, keys: int, merge: Callable[[Any, Any], Any]) -> Spread[Any]:
-        """From pairs (key, value), with keys below `keys`, one pair for each key that occurs.
+        """Merge pairs (key, value), with keys below `keys`, into one pair for each key.
 
         A task that is repeated must give each key the same content again, in any form or order.
         """
@@ -66,20 +66,20 @@ class Spread(Protocol[T_co]):
         """Bring the values to the driver."""
 
     def reduce(self, merge: Callable[[Any, Any], Any], each_bytes: int = 0) -> T_co | None:
-        """All the values merged into one, if there are any. Each takes about `each_bytes`."""
+        """Merge all the values, of about `each_bytes` each, into one; None if there are none."""
 
 
 class Kept(Protocol[T_co]):
-    """Stored values."""
+    """Stands for values that an engine has stored."""
 
     @property
     def engine(self) -> Engine:
-        """The engine whose workers can read them."""
+        """Return the engine whose workers can read them."""
 
     def values(self) -> Spread[T_co]: ...
 
     def joined(self, other: Any) -> Kept[T_co]:
-        """These values, and others that the same engine keeps."""
+        """Join these values with others that the same engine keeps."""
 
     def drop(self) -> None: ...
 
@@ -89,26 +89,26 @@ class Engine(Protocol):
 
     @property
     def name(self) -> str:
-        """One of "local", "spark" and "spark-connect"."""
+        """Name the engine: "local", "spark" or "spark-connect"."""
 
     @property
     def workers(self) -> int:
-        """How many tasks run at once, as far as can be known."""
+        """Tell how many tasks run at once, as far as can be known."""
 
     @property
     def driver(self) -> Engine:
-        """The engine of this process's own threads."""
+        """Return the engine of this process's own threads."""
 
     def read(
         self, source: Source, fields: Sequence[Field], *, again: bool = False
     ) -> Spread[pa.RecordBatch]:
-        """A table's batches, which hold `fields`, flat and in order. A null text may be empty.
+        """Read a table's batches, with `fields` flat and in order. A null text may be empty.
 
         With `again`, they will be gone through twice, so a costly source is worth a copy.
         """
 
     def spread(self, values: Sequence[T]) -> Spread[T]:
-        """Small values of the driver's, shared out among tasks."""
+        """Share out small values of the driver's among tasks."""
 
     def share(self, value: T) -> Shared[T]:
         """Make `value` readable in tasks, until `unshare` or `close`. May raise `CannotShare`."""
@@ -120,19 +120,19 @@ class Engine(Protocol):
         """Yield `task(0)` to `task(count - 1)`, each once, as they end."""
 
     def progress(self) -> tuple[int, int]:
-        """How many of the tasks at hand have ended, and how many they are. Any thread may ask."""
+        """Count the current tasks that have ended, and all of them. Any thread may ask."""
 
     def close(self) -> None:
         """Stop all work, and remove all that was shared or kept."""
 
 
 def then(first: Step[Any, T], second: Step[T, U], values: Iterator[Any]) -> Iterator[U]:
-    """Two steps as one."""
+    """Apply one step to the values, and another to what the first yields."""
     return second(first(values))
 
 
 def merged(merge: Callable[[T, T], T], values: Iterator[T]) -> Iterator[T]:
-    """A step that merges its values into one, if there are any."""
+    """Merge the values into one, and yield it if there are any."""
     for total in values:
         for value in values:
             total = merge(total, value)
@@ -142,7 +142,7 @@ def merged(merge: Callable[[T, T], T], values: Iterator[T]) -> Iterator[T]:
 def merged_by_key(
     merge: Callable[[T, T], T], pairs: Iterator[tuple[int, T]]
 ) -> Iterator[tuple[int, T]]:
-    """A step that merges the values of each key."""
+    """Merge the values of each key, and yield the pairs (key, value)."""
     totals: dict[int, T] = {}
     for key, value in pairs:
         totals[key] = merge(totals[key], value) if key in totals else value

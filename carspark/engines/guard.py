@@ -1,4 +1,4 @@
-"""Checks an executor before any of carspark is loaded there, and brings refusals back."""
+"""Check an executor before any of carspark is loaded there, and bring refusals back."""
 
 # Evaluated annotations would be pickled along with the guard, and import what it checks for.
 from __future__ import annotations
@@ -32,7 +32,7 @@ OTHER_PYTHON = re.compile(r"Python in worker has different version.*?(?=,? PySpa
 
 
 def guarded(step: Step) -> Step:
-    """`step` inside a function that travels by value, and so needs only the standard library.
+    """Wrap `step` in a function that travels by value, and needs only the standard library.
 
     Hand the result to Spark at once and in this thread: pickling `step` notes its broadcasts for
     the next function that Spark is given.
@@ -73,7 +73,7 @@ def guarded(step: Step) -> Step:
 
 
 def refusal_in(error: Exception) -> InputError | None:
-    """The fault of the user's that made a Spark job fail, if it was one."""
+    """Return the InputError that made a Spark job fail, if the fault was the user's."""
     text = str(error)
     if marked := re.search(re.escape(MARK) + r'("(?:[^"\\]|\\.)*")', text):
         return InputError(json.loads(marked[1]))

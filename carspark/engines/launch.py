@@ -1,4 +1,4 @@
-"""Starts a classic Spark session for the command line: quietly, and on loopback where local."""
+"""Start a classic Spark session for the command line: quietly, and on loopback where local."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ JAVA_ADVICE = "Install Java 17 and set JAVA_HOME, or leave out --master to run i
 
 @contextmanager
 def launched(master: str | None) -> Iterator[SparkSession]:
-    """A new session, stopped at the end. Without `master`, Spark's own configuration names it."""
+    """Start a session, and stop it at the end. Without `master`, Spark's settings name it."""
     from pyspark import SparkConf, SparkContext
     from pyspark.sql import SparkSession
 

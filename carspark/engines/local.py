@@ -1,4 +1,4 @@
-"""The in-process engine: threads, which run side by side because the kernels release the GIL."""
+"""Run work in this process's threads, which run side by side as the kernels release the GIL."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on, within its container's quota."""
+    """Count the cores that this process may run on, within its container's quota."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     with suppress(OSError, ValueError):  # no such file, or the quota is "max"
@@ -54,7 +54,7 @@ class LocalEngine:
 
     @property
     def scratch(self) -> Scratch:
-        """The folder for files, which is made when it is first needed."""
+        """Return the folder for files, which is made when it is first needed."""
         self._scratch = self._scratch or Scratch.create(None)
         return self._scratch
 
@@ -72,7 +72,7 @@ class LocalEngine:
         return Held(value)
 
     def unshare(self, shared: Shared[Any]) -> None:
-        """A shared value lives as long as its handle."""
+        """Do nothing, since a shared value lives as long as its handle."""
 
     def run(self, task: Callable[[int], T], count: int) -> Iterator[T]:
         return self.work_through(range(count), partial(map, task))
@@ -108,13 +108,13 @@ class LocalEngine:
 
 
 def batches_of(parts: Iterator[Callable[[], Iterator[T]]]) -> Iterator[T]:
-    """A step that reads parts of a table."""
+    """Read parts of a table, and yield their batches."""
     return watched(chain.from_iterable(part() for part in parts))
 
 
 @dataclass(frozen=True)
 class LocalSpread(Spread[T]):
-    """What `step` yields, as threads work through a list of jobs."""
+    """Stands for what `step` yields, as threads work through a list of jobs."""
 
     engine: LocalEngine
     jobs: Callable[[], AbstractContextManager[Sequence[Any]]]

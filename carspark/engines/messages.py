@@ -1,4 +1,4 @@
-"""Python values as the rows of a Spark frame, and back. This runs on executors.
+"""Turn Python values into the rows of a Spark frame, and back. This runs on executors.
 
 Spark sizes its batches by rows, in the cache and on the way to Python alike. So a value is cut into
 short cells, and ten thousand of those fit in any heap.
@@ -24,7 +24,7 @@ _BATCH_BYTES = 4 << 20
 
 
 def sent(pairs: Iterable[tuple[int, Any]], cell_bytes: int) -> Iterator[pa.RecordBatch]:
-    """The cells of each (key, value). Each task numbers its messages apart from the others'."""
+    """Yield each (key, value) as the fragments of a message, which has a number of its own."""
     from pyspark import TaskContext
 
     task = TaskContext.get()
@@ -59,12 +59,12 @@ def _cells(stretches: list[tuple[int, int, int, int, Array]], cell_bytes: int) -
 
 
 def received(batches: Iterable[pa.RecordBatch]) -> Iterator[Any]:
-    """The values whose cells are in the batches."""
+    """Yield the values whose fragments are in the batches."""
     return assembled(stretch for batch in batches if len(batch) for stretch in _stretches(batch))
 
 
 def assembled(stretches: Iterable[tuple[int, int, int, Any]]) -> Iterator[Any]:
-    """The values, from stretches (message, start, size, bytes) in any order."""
+    """Put values together from stretches (message, start, size, bytes) in any order."""
     unfinished: dict[int, tuple[Array, int]] = {}
     for message, start, size, part in stretches:
         data, missing = unfinished.pop(message) if message in unfinished else (room_for(size), size)
@@ -80,7 +80,7 @@ def assembled(stretches: Iterable[tuple[int, int, int, Any]]) -> Iterator[Any]:
 
 
 def _stretches(batch: pa.RecordBatch) -> Iterator[tuple[int, int, int, Array]]:
-    """The batch's cells, with neighbours of one message joined."""
+    """Yield the batch's cells, with neighbours of one message joined."""
     messages, starts, sizes = (batch.column(at).to_numpy() for at in (1, 2, 3))
     cells = batch.column(4)
     kind = np.int64 if pa.types.is_large_binary(cells.type) else np.int32

@@ -1,4 +1,4 @@
-"""Values as bytes, in which NumPy's and Arrow's arrays lie aligned and are read without a copy."""
+"""Pack values as bytes, in which NumPy's and Arrow's arrays lie aligned and need no copy."""
 
 import pickle
 from typing import Any
@@ -12,7 +12,7 @@ ALIGNMENT = 64
 
 
 def pack(value: object) -> list[memoryview]:
-    """Sections, to be joined in order: their sizes, a pickle, and its arrays, each padded."""
+    """Pack a value as padded sections to be joined in order: sizes, a pickle, and its arrays."""
     buffers: list[pickle.PickleBuffer] = []
     stream = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
     sections = [memoryview(stream), *(buffer.raw() for buffer in buffers)]
@@ -24,7 +24,7 @@ def pack(value: object) -> list[memoryview]:
 
 
 def unpack(data: Array) -> Any:
-    """The value that was packed in `data`, uint8[bytes], of which its arrays are views."""
+    """Return the value that was packed in `data`, uint8[bytes], of which its arrays are views."""
     count = int(data[:8].view("<i8")[0])
     at, sections = 8 * (count + 1), []
     for size in data[8:at].view("<i8").tolist():
@@ -35,7 +35,7 @@ def unpack(data: Array) -> Any:
 
 
 def room_for(size: int) -> Array:
-    """Unset bytes, uint8[size], that start on a cache line."""
+    """Allocate unset bytes, uint8[size], that start on a cache line."""
     space = np.empty(size + ALIGNMENT, np.uint8)
     start = -space.__array_interface__["data"][0] % ALIGNMENT
     return space[start : start + size]

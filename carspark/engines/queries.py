@@ -1,4 +1,4 @@
-"""Runs Spark queries in threads of their own, so that they can be labelled and cancelled."""
+"""Run Spark queries in threads of their own, so that they can be labelled and cancelled."""
 
 import re
 import threading
@@ -22,14 +22,14 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Query:
-    """One Spark action, whose rows are the cells of messages."""
+    """Describes one Spark action, whose rows are the fragments of messages."""
 
     description: str
     fetch: Callable[[], Iterable[Row]]
 
 
 class Queries(Crew[Query, Any]):
-    """The values in the answers of `queries`, of which `at_once` run side by side.
+    """Runs `queries`, `at_once` of them side by side, and gives the values in their answers.
 
     Spark keeps tags and descriptions by thread, so the caller's stay as they are. And Ctrl-C
     finds the caller waiting in Python, not halfway through a message to the JVM.

@@ -1,4 +1,4 @@
-"""Values in files: in this machine's temporary folder, or in one that a cluster shares."""
+"""Keep values in files: in this machine's temporary folder, or in one that a cluster shares."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _MARKER = "carspark"
 
 
 class Segment(NamedTuple):
-    """Where one value lies."""
+    """Says where in a file one value lies."""
 
     path: str
     start: int
@@ -36,7 +36,7 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class Scratch:
-    """A folder of one job's own, which tasks can be sent."""
+    """Reads and writes values in a folder of one job's own. It can be sent to tasks."""
 
     store: fs.FileSystem
     path: str
@@ -60,7 +60,7 @@ class Scratch:
         return cls(store, path, name)
 
     def require_shared(self) -> None:
-        """In a task: refuse a folder that is not the one that the driver made."""
+        """Refuse, in a task, a folder that is not the one that the driver made."""
         with suppress(OSError):
             if self.store.get_file_info(f"{self.path}/{_MARKER}").is_file:
                 return
@@ -127,7 +127,7 @@ def full_disk(where: str) -> OSError:
 
 @dataclass(frozen=True)
 class SharedFile(Generic[T]):
-    """A shared value that each task reads from its file."""
+    """Shares a value through a file, which each task reads."""
 
     scratch: Scratch
     segment: Segment
@@ -140,7 +140,7 @@ class SharedFile(Generic[T]):
 
 @dataclass(frozen=True)
 class KeptInFiles(Generic[T]):
-    """Values that `engine`'s workers read from files."""
+    """Keeps values in files, which `engine`'s workers read."""
 
     engine: Engine
     scratch: Scratch

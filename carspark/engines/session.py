@@ -1,4 +1,4 @@
-"""Finds the Spark session that is there, or opens one for the length of a job."""
+"""Find the Spark session that is there, or open one for the length of a job."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ PROXY_VARIABLES = ("grpc_proxy", "https_proxy", "http_proxy")
 
 
 def active_session() -> SparkSession:
-    """The session that this process already has."""
+    """Return the session that this process already has."""
     if spark := _existing():
         return spark
     raise InputError(
@@ -33,7 +33,7 @@ def active_session() -> SparkSession:
 
 @contextmanager
 def spark_session(master: str | None) -> Iterator[SparkSession]:
-    """A session on `master`, or with None the one that spark-submit or Databricks provides.
+    """Open a session on `master`, or with None the one of spark-submit or Databricks.
 
     A session that is already there is used as it is and left running, unless `master` names a
     Spark Connect server. One that starts here is stopped at the end.

@@ -1,4 +1,4 @@
-"""Values that are spread over Spark's executors: a frame, and what tasks make of its batches."""
+"""Spread values over Spark's executors, as a frame and what tasks make of its batches."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ FAN_IN = 16
 
 @dataclass(frozen=True)
 class SparkSpread(Spread[T]):
-    """What `step` yields, from the batches of each of at most `tasks` partitions of `frame`."""
+    """Stands for what `step` yields from each of at most `tasks` partitions of `frame`."""
 
     engine: SparkEngine
     frame: DataFrame
@@ -113,7 +113,7 @@ class SparkSpread(Spread[T]):
 
 @dataclass(frozen=True)
 class Cached(Generic[T]):
-    """Values in Spark's cache. It fills as they are first read, and again if a part is lost."""
+    """Keeps values in Spark's cache, which fills when first read, and again if a part is lost."""
 
     engine: SparkEngine
     frames: Sequence[DataFrame]
@@ -139,7 +139,7 @@ class Cached(Generic[T]):
 
 
 def routes(partitions: int) -> list[int]:
-    """For each partition, an integer that Spark's `repartition` sends there.
+    """Return, for each partition, an integer that Spark's `repartition` sends there.
 
     Spark takes Murmur3's hash with the seed 42. Were it to take another, some tasks would get
     several keys, and nothing else would change.

@@ -1,4 +1,4 @@
-"""The steps that begin and end Spark's tasks. This runs on executors."""
+"""Define the steps that begin and end Spark's tasks. They run on executors."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -14,19 +14,22 @@ Batches = Iterator[pa.RecordBatch]
 
 
 def numbered(values: Sequence[T], batches: Batches) -> Iterator[T]:
-    """The values whose numbers are in the batches."""
+    """Yield the values whose numbers are in the batches."""
     return (values[number] for batch in batches for number in batch.column(0).to_pylist())
 
 
 def as_cells(cell_bytes: int, nonce: str, values: Iterator[Any]) -> Batches:
-    """`nonce` makes the plan differ from any other, so that no earlier cache is taken for it."""
+    """Turn values into the fragments of messages.
+
+    `nonce` makes the plan differ from any other, so that no earlier cache is taken for it.
+    """
     return sent(((0, value) for value in values), cell_bytes)
 
 
 def as_keyed_cells(
     cell_bytes: int, routes: Sequence[int], pairs: Iterator[tuple[int, Any]]
 ) -> Batches:
-    """Cells whose `key` is one that Spark sends to the partition of the pair's own key."""
+    """Turn pairs into fragments that Spark sends to the partition of each pair's key."""
     return sent(((routes[pair[0]], pair) for pair in pairs), cell_bytes)
 
 

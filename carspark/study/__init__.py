@@ -1,1 +1,1 @@
-"""Generated tables, and the experiments that check the error rates."""
+"""Generate tables, and run the experiments that check the error rates."""

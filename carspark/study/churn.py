@@ -1,4 +1,4 @@
-"""The demo table: generated customers, with four real rules among much noise."""
+"""Generate the demo table: customers, with four real rules among much noise."""
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +26,7 @@ _BASE_RATE = 0.16
 
 
 def churn_table(rows: int = 5_000, seed: int = 0) -> pa.Table:
-    """Generated customers, labelled by `churn`. The columns are independent of each other.
+    """Generate customers, labelled by `churn`. The columns are independent of each other.
 
     16% of customers churn, but for four groups:
 
@@ -56,7 +56,7 @@ def churn_table(rows: int = 5_000, seed: int = 0) -> pa.Table:
 def _by_quartile(
     edges: tuple[int, ...], rows: int, random: np.random.Generator
 ) -> NDArray[np.int64]:
-    """Whole numbers whose quartiles are `edges`, so that the default bins fit the real rules."""
+    """Draw whole numbers whose quartiles are `edges`, so that the default bins fit the rules."""
     quarter = random.permutation(np.arange(rows) % 4)
     bounds = np.array(edges)
     return np.asarray(random.integers(bounds[quarter] + 1, bounds[quarter + 1] + 1))

@@ -1,4 +1,4 @@
-"""Kinds of table whose rows are not exchangeable, and the design that each of them needs.
+"""Generate tables whose rows are not exchangeable, each with the design that it needs.
 
 With an effect of 0 there is nothing to find. Otherwise the class is that much more likely where
 a1 is v1.
@@ -19,7 +19,7 @@ UNITS, COLUMNS, VALUES = 600, 6, 3
 
 
 class Dependence(NamedTuple):
-    """How to make one kind of table from a number of units and an effect, and how to mine it."""
+    """Says how to make one kind of table from some units and an effect, and how to mine it."""
 
     table: Callable[[Random, int, float], pa.Table]
     design: dict[str, Any]
@@ -27,7 +27,7 @@ class Dependence(NamedTuple):
 
 
 def _confounded(random: Random, units: int, effect: float) -> pa.Table:
-    """A row a unit. Each of 10 regions has its own rate, and favours its own values."""
+    """Generate a row a unit, in 10 regions that each have their own rate and usual values."""
     regions = random.integers(10, size=units)
     cells = _leaning(random, regions, 0.3)
     labels = _labels(random, random.uniform(0.15, 0.65, 10)[regions], cells, effect)
@@ -35,14 +35,14 @@ def _confounded(random: Random, units: int, effect: float) -> pa.Table:
 
 
 def _copied(random: Random, units: int, effect: float) -> pa.Table:
-    """Each case is there 1 to 5 times, as after a join."""
+    """Generate a table in which each case stands 1 to 5 times, as after a join."""
     cases = np.repeat(np.arange(units), random.integers(1, 6, units))
     cells = random.integers(VALUES, size=(COLUMNS, units))
     return _table(cells[:, cases], _labels(random, 0.4, cells, effect)[cases], case=cases)
 
 
 def _clustered(random: Random, units: int, effect: float) -> pa.Table:
-    """Customers with 1 to 100 rows. Each has a rate of its own, and mostly the same values."""
+    """Generate customers of 1 to 100 rows, each with its own rate and mostly the same values."""
     customers = np.repeat(np.arange(units), random.zipf(1.9, units).clip(max=100))
     cells = _leaning(random, customers, 0.9)
     labels = _labels(random, 0.8 * random.beta(0.5, 0.5, units)[customers], cells, effect)
@@ -50,7 +50,7 @@ def _clustered(random: Random, units: int, effect: float) -> pa.Table:
 
 
 def _order_lines(random: Random, units: int, effect: float) -> pa.Table:
-    """Orders of 1 to 8 lines, each with a product. All else is the same throughout an order."""
+    """Generate orders of 1 to 8 lines, which differ only in their product."""
     orders = np.repeat(np.arange(units), random.integers(1, 9, units))
     cells = random.integers(VALUES, size=(COLUMNS // 2, units))
     products = as_text(random.zipf(1.3, len(orders)) % 20)
@@ -59,7 +59,7 @@ def _order_lines(random: Random, units: int, effect: float) -> pa.Table:
 
 
 def _leaning(random: Random, owners: Array, chance: float) -> Array:
-    """int[COLUMNS, rows]: with this chance a cell is its owner's favourite, and else random."""
+    """Draw cells, int[COLUMNS, rows], that with this chance are their owner's favourite."""
     favourites = random.integers(VALUES, size=(COLUMNS, owners.max() + 1))[:, owners]
     others = random.integers(VALUES, size=favourites.shape)
     return np.where(random.random(favourites.shape) < chance, favourites, others)

@@ -16,7 +16,7 @@ Codes = NDArray[np.signedinteger[Any]]
 
 
 class Groups(NamedTuple):
-    """Sets of rows that have the same half, class and planted rules."""
+    """Describes sets of rows that have the same half, class and planted rules."""
 
     size: NDArray[np.int64]  # (groups,)
     half: NDArray[np.int64]  # (groups,)
@@ -25,7 +25,7 @@ class Groups(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """All of a table that is not left to chance. Its size does not grow with the rows."""
+    """Holds all of a table that is not left to chance. Its size does not grow with the rows."""
 
     groups: Groups
     values: NDArray[np.int64]  # (attributes,) how many values each has
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
 
 
 def chunks(plan: Plan, random: np.random.Generator) -> Iterator[tuple[Codes, Codes]]:
-    """The table, a chunk at a time: each row's group (rows,), and the cells (attributes, rows).
+    """Yield the table in chunks: each row's group (rows,), and the cells (attributes, rows).
 
     Within a half, the rows come in uniformly random order.
     """
@@ -53,7 +53,7 @@ def chunks(plan: Plan, random: np.random.Generator) -> Iterator[tuple[Codes, Cod
 
 
 def can_fill(plan: Plan, random: np.random.Generator) -> bool:
-    """Whether a sample of each group's rows steadily comes clear of the other groups' rules."""
+    """Tell whether redrawing a sample of each group's rows frees it of other groups' rules."""
     group = np.repeat(np.arange(len(plan.fixed)), 8)
     cells = _draw(plan, group, random)
     suspects = np.arange(len(group))

@@ -37,7 +37,7 @@ _PLANTED = pa.schema(
 
 @dataclass(frozen=True, kw_only=True)
 class Generated:
-    """A generated table, and the rules planted in it."""
+    """Holds a generated table, and the rules planted in it."""
 
     table: pa.Table | None  # None if it went to a file
     rules: pa.Table  # antecedent, consequent, count, antecedent_count and confidence
@@ -68,7 +68,7 @@ def generate(output: str | os.PathLike[str] | None = None, **options: Any) -> Ge
 
 
 def rules_path(output: str | os.PathLike[str]) -> Path:
-    """Where the planted rules of the table at `output` go."""
+    """Return where the planted rules of the table at `output` go."""
     return Path(output).expanduser().with_suffix(".rules.json")
 
 

@@ -1,4 +1,4 @@
-"""Kinds of pure-noise table: the label is independent of every column, so any rule is false."""
+"""Generate pure noise: the label is independent of every column, so any rule is false."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,7 +17,7 @@ Random = np.random.Generator
 
 
 class Kind(NamedTuple):
-    """How to make one kind of table, and how to mine it."""
+    """Says how to make one kind of noise table, and how to mine it."""
 
     columns: Callable[[Random], Columns]
     class_totals: tuple[int, ...] = (500, 500)
@@ -36,7 +36,7 @@ def _independent(random: Random, count: int = 20) -> Columns:
 
 
 def _correlated(random: Random) -> Columns:
-    """Three copies each of four hidden columns, with a tenth of each copy's cells redrawn."""
+    """Draw three copies each of four hidden columns, and redraw a tenth of their cells."""
     copies = np.repeat(random.integers(3, size=(4, ROWS)), 3, axis=0)
     redrawn = random.random(copies.shape) < 0.1
     copies[redrawn] = random.integers(3, size=redrawn.sum())
@@ -48,7 +48,7 @@ def _numeric(random: Random) -> Columns:
 
 
 def _mixed(random: Random) -> Columns:
-    """MDL leaves most noise uncut. Text columns give a holdout some rules to test even so."""
+    """Draw numbers, which MDL mostly leaves uncut, and text, so that a holdout has rules."""
     return _numeric(random) | _independent(random)
 
 

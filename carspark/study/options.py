@@ -1,4 +1,4 @@
-"""The options of `generate` and of the study."""
+"""Declare the options of `generate` and of the study."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -24,7 +24,7 @@ EXPERIMENTS = (
 
 @dataclass(frozen=True, kw_only=True)
 class GenerateOptions:
-    """The parameters of Table 1 in Liu, Zhang and Wong (2011), and the table's layout."""
+    """Holds the parameters of Table 1 in Liu, Zhang and Wong (2011), and the layout."""
 
     rows: int = option(2_000, "rows in the table")
     attributes: int = option(40, "columns, without the label")
@@ -82,7 +82,7 @@ class GenerateOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class StudyOptions:
-    """Which experiments to run, how often, and where their tables and plots go."""
+    """Says which experiments to run, how often, and where their tables and plots go."""
 
     output: str = required("the folder for the tables and plots")
     experiments: tuple[str, ...] | None = option(
@@ -109,7 +109,7 @@ class StudyOptions:
 
 
 def _range(low: Number | None, high: Number | None, default: Number) -> tuple[Number, Number]:
-    """A range in which a missing end equals the other end."""
+    """Return a range in which a missing end equals the other end."""
     given = [end for end in (low, high) if end is not None] or [default]
     return given[0], given[-1]
 

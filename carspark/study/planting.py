@@ -14,7 +14,7 @@ _PATTERN_ATTEMPTS = 100
 
 
 def plant(options: GenerateOptions, random: np.random.Generator) -> tuple[Plan, NDArray[np.int64]]:
-    """A plan of the table, and each rule's class."""
+    """Plan a table with planted rules. Return the plan, and each rule's class."""
     _check_room(options)
     totals = _spread(options.rows, options.classes)
     consequents = random.integers(options.classes, size=options.rules)
@@ -53,7 +53,7 @@ def _check_room(options: GenerateOptions) -> None:
 
 
 def _count_range(options: GenerateOptions, coverage: int) -> tuple[int, int]:
-    """The counts whose confidence is in range, or else the one count that is nearest."""
+    """Return the counts whose confidence is in range, or else the one count that is nearest."""
     low, high = (Fraction(str(end)) * coverage for end in options.confidences)
     if math.ceil(low) <= math.floor(high):
         return math.ceil(low), math.floor(high)
@@ -64,7 +64,7 @@ def _count_range(options: GenerateOptions, coverage: int) -> tuple[int, int]:
 def _class_counts(
     options: GenerateOptions, consequent: int, random: np.random.Generator
 ) -> NDArray[np.int64]:
-    """How many rows of each class one rule covers."""
+    """Draw how many rows of each class one rule covers."""
     coverage = int(random.integers(*options.coverages, endpoint=True))
     count = int(random.integers(*_count_range(options, coverage), endpoint=True))
     others = random.permutation(_spread(coverage - count, options.classes - 1))
@@ -76,7 +76,7 @@ def _spread(total: int, parts: int) -> NDArray[np.int64]:
 
 
 def _by_half(counts: NDArray[np.int64], halves: bool) -> NDArray[np.int64]:
-    """Counts (..., classes) as (halves, ..., classes). Odd rows go to each half in turn."""
+    """Split counts (..., classes) into (halves, ..., classes). Odd rows go to each in turn."""
     if not halves:
         return counts[np.newaxis]
     first = np.diff(counts.cumsum(axis=-1) // 2, prepend=0)
@@ -128,7 +128,7 @@ def _choose_patterns(
 def _draw_pattern(
     lengths: tuple[int, int], values: NDArray[np.int64], fixed: Codes, random: np.random.Generator
 ) -> Codes | None:
-    """A pattern that agrees with the cells already `fixed` (groups, attributes) in its rows."""
+    """Draw a pattern that agrees with the cells `fixed` (groups, attributes) in its rows."""
     taken = fixed.max(axis=0)
     usable = np.flatnonzero(((fixed == taken) | (fixed == FREE)).all(axis=0))
     length = random.integers(*lengths, endpoint=True)
@@ -141,5 +141,5 @@ def _draw_pattern(
 
 
 def _matches(fixed: Codes, patterns: Codes) -> NDArray[np.bool_]:
-    """(groups, patterns): whether a group's fixed cells alone match a pattern."""
+    """Tell whether each group's fixed cells alone match each pattern: (groups, patterns)."""
     return np.asarray(((fixed[:, np.newaxis] == patterns) | (patterns == FREE)).all(axis=2))

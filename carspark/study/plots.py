@@ -30,7 +30,7 @@ _LABELS = {
 
 
 class Plot(NamedTuple):
-    """A row of panels, with a line for each method. A panel shows a measure, or a public table."""
+    """Describes a row of panels, one for each measure or public table, with a line a method."""
 
     name: str
     title: str

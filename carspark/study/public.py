@@ -1,4 +1,4 @@
-"""The paper's experiments on four public tables, binned by MDL as it binned them."""
+"""Repeat the paper's experiments on four public tables, binned by MDL as it binned them."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -28,7 +28,7 @@ _CONFIDENCE_EDGES = (0.75, 0.85, 0.9, 0.95)
 
 
 def locate(folder: str | None) -> dict[str, Path]:
-    """The path of each public table."""
+    """Return the path of each public table."""
     paths = {name: Path(folder or "").expanduser() / f"{name}.csv" for name in SUPPORTS}
     if missing := [path.name for path in paths.values() if folder is None or not path.is_file()]:
         raise InputError(
@@ -39,7 +39,7 @@ def locate(folder: str | None) -> dict[str, Path]:
 
 
 def public_results(paths: dict[str, Path], **options: Any) -> dict[str, list[Row]]:
-    """The figures behind Figures 14 and 16, Figure 15 and Table 4."""
+    """Return the figures behind Figures 14 and 16, Figure 15 and Table 4."""
     counts, shares, german = [], [], []
     for name, path in paths.items():
         table = _binned(path)
@@ -67,7 +67,7 @@ def public_results(paths: dict[str, Path], **options: Any) -> dict[str, list[Row
 
 
 def _binned(path: Path) -> pa.Table:
-    """The table with bins fitted on all its rows, so that a holdout has the same items as the rest.
+    """Read a table and bin it on all its rows, so that a holdout has the same items.
 
     That is the paper's way, and it lets the evaluation rows' labels leak into the bins.
     """

@@ -19,7 +19,7 @@ _MOST_TASKS = 256
 
 
 class Experiment(NamedTuple):
-    """A trial, the settings to try it in, and how many tables each setting gets."""
+    """Holds a trial, the settings to try it in, and how many tables each setting gets."""
 
     trial: Callable[..., Answer]
     settings: Sequence[Mapping[str, Any]]
@@ -27,7 +27,7 @@ class Experiment(NamedTuple):
 
 
 def replicate(experiment: Experiment, engine: Engine, seed: int, permutations: int) -> list[Row]:
-    """A row for each setting and method, with each measure's mean and its 95% interval.
+    """Return a row for each setting and method, with each measure's mean and its 95% interval.
 
     A replicate has the same seed in every setting, so that settings differ by little else.
     The rows do not depend on the engine.
@@ -47,7 +47,7 @@ def replicate(experiment: Experiment, engine: Engine, seed: int, permutations: i
 
 
 def interval(values: Array) -> tuple[float, float]:
-    """The 95% interval of a mean: Wilson's for booleans, else the normal one, kept above 0."""
+    """Return a mean's 95% interval: Wilson's for booleans, else the normal one, kept above 0."""
     n, mean = len(values), float(values.mean())
     if values.dtype != bool:
         reach = Z * float(values.std(ddof=1)) / math.sqrt(n)
@@ -59,7 +59,7 @@ def interval(values: Array) -> tuple[float, float]:
 def _run_share(
     experiment: Experiment, seed: int, permutations: int, tasks: int, task: int
 ) -> dict[int, Answer]:
-    """Every `tasks`-th trial, so that each task has its share of the slow settings."""
+    """Run every `tasks`-th trial, so that each task has its share of the slow settings."""
     answers = {}
     for number in range(task, len(experiment.settings) * experiment.replicates, tasks):
         at, table = divmod(number, experiment.replicates)

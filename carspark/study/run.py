@@ -1,4 +1,4 @@
-"""The study: run each experiment, and write its tables and plots."""
+"""Run each experiment of the study, and write its tables and plots."""
 
 import csv
 import logging

@@ -24,7 +24,7 @@ NEAR = 0.9
 
 
 class Verdicts(NamedTuple):
-    """bool[rules] each."""
+    """Says how each reported rule stands to the planted one. Each field is bool[rules]."""
 
     planted: Array  # the planted rule itself
     near: Array  # its class, and nearly its rows
@@ -35,7 +35,7 @@ class Verdicts(NamedTuple):
 
 
 class Judge:
-    """Knows the rule planted in a generated table."""
+    """Judges reported rules against the rule that is planted in a generated table."""
 
     def __init__(self, table: pa.Table, planted: Mapping[str, Any]) -> None:
         self._planted = planted
@@ -81,7 +81,7 @@ class Judge:
         return Verdicts(planted, near, false, false_net)
 
     def _shared_rows(self, antecedents: pa.ChunkedArray, label: Array) -> Array:
-        """int64[2, rules]: the rows that each shares with the planted rule; those of its class."""
+        """Count the rows shared with the planted rule, and those of the class: int64[2, rules]."""
         items = np.array(pc.index_in(pc.list_flatten(antecedents), self._items), np.int64)
         ends = np.cumsum(pc.list_value_length(antecedents).to_numpy(), dtype=np.int64)
         shared = np.zeros((2, len(ends)), np.int64)
@@ -90,7 +90,7 @@ class Judge:
 
 
 def covered_rows(table: pa.Table, antecedent: Iterable[str]) -> Array:
-    """bool[rows]: the rows of a generated table that match an antecedent."""
+    """Tell which rows of a generated table match an antecedent: bool[rows]."""
     covered = np.ones(len(table), bool)
     for item in antecedent:
         name, value = item.split("=")
@@ -105,7 +105,7 @@ def _coded(table: pa.Table, name: str) -> tuple[list[str], Array]:
 
 
 def _bitsets(codes: Array, values: int) -> Array:
-    """uint64[values, words]: for each value, the positions in `codes` that have it."""
+    """Return, for each value, the positions in `codes` that have it: uint64[values, words]."""
     flags = np.zeros((values, -(-len(codes) // 64) * 64), bool)
     flags[codes, np.arange(len(codes))] = True
     return np.packbits(flags, axis=1).view(np.uint64)
@@ -115,9 +115,10 @@ def _bitsets(codes: Array, values: int) -> Array:
 def _intersect(
     items: Array, ends: Array, label: Array, item_bits: Array, class_bits: Array, out: Array
 ) -> None:
-    """Rule r has items[ends[r - 1]:ends[r]] and label[r]. Adds to out, int64[2, rules].
+    """Add each rule's shared rows, and those of its class, to out, int64[2, rules].
 
-    `item_bits` is uint64[items, words] and `class_bits` uint64[classes, words].
+    Rule r has items[ends[r - 1]:ends[r]] and label[r]. `item_bits` is uint64[items, words] and
+    `class_bits` uint64[classes, words].
     """
     start = 0
     for rule in range(len(ends)):

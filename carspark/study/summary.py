@@ -1,4 +1,4 @@
-"""The study's main figures as Markdown, in the shape that docs/study.md shows them."""
+"""Write the study's main figures as Markdown, in the shape that docs/study.md shows them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -12,7 +12,7 @@ _FWER = ("bonferroni", "permutation-fwer", "holdout-fwer", "random-holdout-fwer"
 
 
 def summarise(tables: Tables) -> str:
-    """A section for each part of the study that `tables` has the figures for."""
+    """Return a section for each part of the study that `tables` has the figures for."""
     sections = {
         "Error rates on noise": _noise(tables.get("noise", [])),
         "Designs": _designs(tables.get("designs", [])),
@@ -28,7 +28,7 @@ def summarise(tables: Tables) -> str:
 
 
 def _noise(rows: list[Row]) -> Iterator[Cells]:
-    """Percentages, in bold where the whole 95% interval lies above 5%."""
+    """Yield rows of error rates in percent, bold where the whole 95% interval lies above 5%."""
     cells = {
         (row["method"], row["kind"]): ("**{:.1f}**" if row["fwer_low"] > 0.05 else "{:.1f}").format(
             100 * row["fwer"]

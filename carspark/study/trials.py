@@ -1,4 +1,4 @@
-"""One replicate of each experiment: generate a table, mine it, and measure what was reported.
+"""Run one replicate of an experiment: generate a table, mine it, and measure what is reported.
 
 A trial takes a seed, a number of permutations and its setting. It returns measures by method.
 """
@@ -24,7 +24,7 @@ MOST_KEY_RULES = 8
 
 
 def random_trial(seed: int, permutations: int, *, min_support: int) -> dict[str, Measures]:
-    """The paper's 2,000 × 40 table, with no rule."""
+    """Measure false positives on the paper's 2,000 × 40 table, with no rule."""
     table = generate(rules=0, halves=True, seed=seed).table
     assert table is not None
     options = {"permutations": permutations, "min_support": min_support}
@@ -36,7 +36,7 @@ def random_trial(seed: int, permutations: int, *, min_support: int) -> dict[str,
 def planted_trial(
     seed: int, permutations: int, *, confidence: float, min_support: int
 ) -> dict[str, Measures]:
-    """The paper's 2,000 × 40 table, with one rule of coverage 400."""
+    """Measure power and errors on the paper's 2,000 × 40 table, with a rule of coverage 400."""
     table, planted = _planted(seed, confidence)
     options = {"permutations": permutations, "min_support": min_support}
     whole = table.drop_columns(EVALUATION)
@@ -56,7 +56,7 @@ def planted_trial(
 def merge_trial(
     seed: int, permutations: int, *, confidence: float, merge_similar: bool
 ) -> dict[str, Measures]:
-    """The same table, mined at support 150 with or without merging similar patterns."""
+    """Measure power on a planted table at support 150, with or without merging patterns."""
     table, planted = _planted(seed, confidence)
     whole = table.drop_columns(EVALUATION)
     options = {"permutations": permutations, "min_support": 150, "merge_similar": merge_similar}
@@ -66,7 +66,7 @@ def merge_trial(
 
 
 def noise_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measures]:
-    """A pure-noise table of one of the `KINDS`."""
+    """Measure false positives on a pure-noise table of one of the `KINDS`."""
     recipe = KINDS[kind]
     table = recipe.table(np.random.default_rng([seed, *kind.encode()]))
     options = {"min_support": recipe.min_support, "discretize": recipe.discretize}
@@ -75,7 +75,7 @@ def noise_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measure
 
 
 def design_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measures]:
-    """One of the `DEPENDENCES`: as noise, with its design and without, and with a planted rule."""
+    """Measure false alarms on one of the `DEPENDENCES`, with its design and without, and power."""
     recipe, corrections = DEPENDENCES[kind], ("bonferroni", "permutation-fwer", "holdout-fwer")
 
     def mined(effect: float, options: dict[str, Any]) -> list[Corrected]:
@@ -95,7 +95,10 @@ def design_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measur
 
 
 def key_rules_trial(seed: int, permutations: int, *, rows: int) -> dict[str, Measures]:
-    """20 attributes and five rules, each of 2 to 5 items, 8% of the rows and confidence 0.6."""
+    """Measure how well the key rules recover five planted rules among 20 attributes.
+
+    Each has 2 to 5 items, 8% of the rows and confidence 0.6.
+    """
     made = generate(
         rows=rows,
         attributes=20,
@@ -139,7 +142,7 @@ def _compare(
 
 
 def _all_false(outcome: Corrected) -> Measures:
-    """With no real rule, FDR equals FWER."""
+    """Measure a run on a table with no real rule, where FDR equals FWER."""
     reported = outcome.n_significant
     return {"fwer": reported > 0, "false_positives": reported, "tests": outcome.n_tests}
 

@@ -1,1 +1,1 @@
-"""Files and frames to Arrow batches."""
+"""Read files and frames as Arrow batches."""

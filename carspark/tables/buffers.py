@@ -1,10 +1,10 @@
-"""Bytes for Arrow's readers."""
+"""Hand bytes to Arrow's readers safely."""
 
 import pyarrow as pa
 
 
 def reader_of(data: bytes) -> pa.NativeFile:
-    """A file that holds a copy of `data` in Arrow's own memory.
+    """Return a file that holds a copy of `data` in Arrow's own memory.
 
     Arrow's threads may let go of their input after a read has returned. To let go of Python's
     bytes they need the interpreter, and if that is shutting down, the process aborts.

@@ -1,4 +1,4 @@
-"""A table's columns, with structs flattened to their leaves."""
+"""List a table's columns, with structs flattened to their leaves."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,7 @@ from carspark.tables.source import Field
 
 
 def leaves(schema: pa.Schema, table: str) -> tuple[Field, ...]:
-    """The fields of a table, in order. `table` names it in errors."""
+    """Return the fields of a table, in order. `table` names it in errors."""
     found = list(_walk(schema, ()))
     for names in (schema.names, [field.sql for field in found if len(field.path) > 1]):
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -36,7 +36,7 @@ def _walk(children: Iterable[pa.Field], above: tuple[str, ...]) -> Iterator[Fiel
 
 
 def values(batch: pa.RecordBatch, field: Field) -> pa.Array:
-    """A field's values in a batch of whole columns. A null struct gives null leaves."""
+    """Return a field's values in a batch of whole columns. A null struct gives null leaves."""
     array = batch.column(field.path[0])
     for name in field.path[1:]:
         array = pc.struct_field(array, [array.type.get_field_index(name)])

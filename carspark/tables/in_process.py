@@ -1,4 +1,4 @@
-"""Opening files in this process, each format with its own reader."""
+"""Open files in this process, each format with its own reader."""
 
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ READ_HERE = (*TEXT, "parquet", "orc", "json", "delta", *ONLY_IN_PROCESS)
 
 
 def open_files(uri: str, listing: Listing, options: ReadOptions, known: Notations) -> Stored:
-    """The listed files as one table. `known` settles the ambiguous notations of text."""
+    """Open the listed files as one table. `known` settles the ambiguous notations of text."""
     kind = listing.format
     check_read_here(kind)
     options.check_for(kind)

@@ -1,4 +1,4 @@
-"""A label that is given beside the table, as a Series or an array."""
+"""Add to a table a label that is given beside it, as a Series or an array."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,19 +16,19 @@ __all__ = ["column_name", "is_values", "label_name", "with_labels"]
 
 
 def is_values(label: object) -> bool:
-    """Whether `label` holds each row's label, and does not name a column."""
+    """Tell whether `label` holds each row's label, and does not name a column."""
     return hasattr(label, "__len__") and not isinstance(label, str | bytes | tuple | Mapping)
 
 
 def label_name(values: Any) -> str:
-    """The name of the column that these labels become."""
+    """Return the name of the column that these labels become."""
     is_frame = comes_from(values, "pandas") and getattr(values, "ndim", 1) == 2
     name = next(iter(values.columns), None) if is_frame else getattr(values, "name", None)
     return "label" if name is None or name == "" else column_name(name)
 
 
 def with_labels(stored: Stored, data: object, labels: Mapping[str, Any]) -> Stored:
-    """The table that was opened from `data`, in memory, with these columns added row by row."""
+    """Add these columns, row by row, to the table that was opened from `data`, in memory."""
     if not labels:
         return stored
     table, warnings, codes = all_rows(stored), list(stored.warnings), dict(stored.codes)

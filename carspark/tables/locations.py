@@ -1,4 +1,4 @@
-"""Paths and URIs to Arrow file systems."""
+"""Resolve paths and URIs to Arrow file systems, and keep their credentials out of messages."""
 
 import os
 import re
@@ -14,13 +14,13 @@ _USER = re.compile(r"(?<=://)([^/@:]*:[^@]*|[^/@]*)@")
 
 
 def scheme(uri: str) -> str:
-    """The scheme of a URI in lower case, or "" for a plain path."""
+    """Return the scheme of a URI in lower case, or "" for a plain path."""
     found = _SCHEME.match(uri)
     return found[1].lower() if found else ""
 
 
 def without_credentials(uri: str | os.PathLike[str]) -> str:
-    """`uri` without the user, password and query, any of which may hold a secret."""
+    """Return `uri` without the user, password and query, any of which may hold a secret."""
     uri = os.fspath(uri)
     if uri.lower().startswith("jdbc:"):
         return ":".join(uri.split(":")[:2])
@@ -32,7 +32,7 @@ def without_credentials(uri: str | os.PathLike[str]) -> str:
 
 
 def scrubbed(message: object, uri: str) -> str:
-    """The first line of another library's message, without the credentials in `uri`."""
+    """Return the first line of another library's message, without the credentials in `uri`."""
     text = str(message).strip().partition("\n")[0].replace(uri, without_credentials(uri))
     user = _USER.search(uri)
     for secret in (user[1].partition(":")[2] if user else "", _split_query(uri)[1]):
@@ -42,7 +42,7 @@ def scrubbed(message: object, uri: str) -> str:
 
 
 def filesystem(uri: str | os.PathLike[str]) -> tuple[fs.FileSystem, str]:
-    """The file system that holds `uri`, and the path within it. Nothing need exist there yet."""
+    """Return the file system that holds `uri`, and the path in it, which need not exist yet."""
     uri = os.fspath(uri)
     kind = scheme(uri)
     if kind in ("", "file", "dbfs"):
@@ -60,7 +60,7 @@ def filesystem(uri: str | os.PathLike[str]) -> tuple[fs.FileSystem, str]:
 
 
 def _split_query(uri: str) -> tuple[str, str]:
-    """A question mark starts a query only before `name=value`; elsewhere it is a wildcard."""
+    """Split a URI from its query. A "?" starts one only before `name=value`; else it is a glob."""
     found = re.search(r"\?(?=\w+=)", uri)
     return (uri[: found.start()], uri[found.end() :]) if found else (uri, "")
 

@@ -1,4 +1,4 @@
-"""Opening files with Spark's readers, where executors can reach them and it pays."""
+"""Open files with Spark's readers, where executors can reach them and it pays."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 def open_listed(
     uri: str, listing: Listing, options: ReadOptions, known: Notations, spark: SparkSession
 ) -> SparkSource | None:
-    """Files that this process has listed, or None if they are better read by it too.
+    """Open files that this process has listed; None if they are better read by it too.
 
     It raises SparkRefusal where reading them in this process is only second best.
     """
@@ -74,7 +74,7 @@ def open_listed(
 def open_unlisted(
     uri: str, kind: str | None, options: ReadOptions, known: Notations, spark: SparkSession
 ) -> SparkSource:
-    """A table of which this process sees nothing but what Spark tells it."""
+    """Open a table of which this process sees nothing but what Spark tells it."""
     kind = kind or format_by_spark(spark, uri)
     if kind in ONLY_IN_PROCESS:
         raise SparkRefusal(f"Spark has no reader for {kind}: copy it to where the driver sees it.")

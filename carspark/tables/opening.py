@@ -1,4 +1,4 @@
-"""From what the user gave to a source: whether this process reads it, or Spark."""
+"""Open what the user gave as a source, which either this process or Spark reads."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ def open_catalog_table(name: str, options: ReadOptions, spark: SparkSession) -> 
 
 
 def _with_notations(source: Source, known: Notations) -> Source:
-    """`source` with the known notations for those columns of text that it has settled none for."""
+    """Apply the known notations to the source's text columns that have none of their own."""
     unsettled = {
         field.name: notation
         for field in source.fields
@@ -100,7 +100,7 @@ def _format(options: ReadOptions) -> str | None:
 
 
 def _copy_if_read_once(data: Any, options: ReadOptions) -> File | None:
-    """A copy of a pipe or an open file, since a job makes several passes. None for other data."""
+    """Copy a pipe or an open file, since a job makes several passes. None for other data."""
     is_open_file = hasattr(type(data), "read") and not hasattr(type(data), "schema")
     if not (is_open_file or (isinstance(data, str | os.PathLike) and is_pipe(os.fspath(data)))):
         return None

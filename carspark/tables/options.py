@@ -1,4 +1,4 @@
-"""The options that say how to open a table."""
+"""Declare the options that say how to open a table."""
 
 import codecs
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _TAKEN_BY = {
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to open a table. What is left unset is worked out from the file."""
+    """Says how to open a table. What is left unset is worked out from the file."""
 
     format: str | None = option(
         None,
@@ -56,7 +56,7 @@ class ReadOptions:
 
     @property
     def separator(self) -> str | None:
-        """The delimiter as a character."""
+        """Return the delimiter as a character."""
         return "\t" if self.delimiter in ("tab", "\\t") else self.delimiter
 
     def check_for(self, kind: str, also: Sequence[str] = ()) -> None:

@@ -1,4 +1,4 @@
-"""Ordered categorical columns declare an order of their values, which is read here."""
+"""Read the order of values that an ordered categorical column declares."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

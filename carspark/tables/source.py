@@ -1,4 +1,4 @@
-"""What an opened table offers to the rest of the job."""
+"""Define what an opened table offers to the rest of the job."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Part = Callable[[], Iterator[pa.RecordBatch]]
 
 @dataclass(frozen=True)
 class Field:
-    """A column, or a leaf of a struct column."""
+    """Describes a column, or a leaf of a struct column."""
 
     name: str  # unique in its table; a struct's leaf is named "address.city"
     path: tuple[str, ...]  # the column's name, then the names of the struct fields below it
@@ -30,13 +30,13 @@ class Field:
 
     @property
     def sql(self) -> str:
-        """The quoted reference to it in Spark SQL."""
+        """Return the field's quoted name in Spark SQL."""
         return backticked(self.path)
 
 
 @dataclass(frozen=True)
 class LocalSource:
-    """A table that this process reads."""
+    """Stands for a table that this process reads."""
 
     name: str  # for people; holds no credentials
     fields: Sequence[Field]
@@ -53,7 +53,7 @@ class LocalSource:
 
 @dataclass(frozen=True)
 class SparkSource:
-    """A table that Spark's executors read."""
+    """Stands for a table that Spark's executors read."""
 
     name: str
     fields: Sequence[Field]
@@ -68,7 +68,7 @@ class SparkSource:
 
     @property
     def written(self) -> DataFrame:
-        """The rows of `frame`, with every cell as it is written in the table."""
+        """Return the rows of `frame`, with every cell as it is written in the table."""
         return self.frame if self.before_respelling is None else self.before_respelling
 
 

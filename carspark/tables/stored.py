@@ -1,4 +1,4 @@
-"""What all in-process readers share: choosing fields, filtering rows and naming failures."""
+"""Choose fields, filter rows and name failures, for all in-process readers."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -28,7 +28,7 @@ Piece = Callable[[Sequence[str]], Iterator[pa.RecordBatch]]
 
 @dataclass(frozen=True)
 class Stored:
-    """A table as a reader finds it: its columns, and its rows in pieces, in order."""
+    """Holds a table as a reader finds it: its columns, and its rows in pieces, in order."""
 
     schema: pa.Schema
     pieces: Sequence[Piece]
@@ -39,7 +39,7 @@ class Stored:
 
 
 def held(table: pa.Table, warnings: Sequence[str] = ()) -> Stored:
-    """A table in memory, in pieces that copy nothing unless its chunks are tiny."""
+    """Cut a table in memory into pieces, which copy nothing unless its chunks are tiny."""
 
     def read(start: int, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
         piece = table.select(columns).slice(start, min(BATCH_ROWS, table.num_rows - start))
@@ -52,7 +52,7 @@ def held(table: pa.Table, warnings: Sequence[str] = ()) -> Stored:
 
 
 def all_rows(stored: Stored) -> pa.Table:
-    """The whole table in memory."""
+    """Read the whole table into memory."""
     pieces = (batch for piece in stored.pieces for batch in piece(stored.schema.names))
     return pa.Table.from_batches([_conformed(b, stored.schema) for b in pieces], stored.schema)
 
@@ -74,7 +74,7 @@ def reading(name: str) -> Iterator[None]:
 
 
 def local_source(name: str, stored: Stored, where: str | None) -> LocalSource:
-    """The rows of `stored` that pass `where`."""
+    """Return the rows of `stored` that pass `where`."""
     fields = with_orders(leaves(stored.schema, name), stored.orders)
     condition = None
     if where is not None:
@@ -111,7 +111,7 @@ def local_source(name: str, stored: Stored, where: str | None) -> LocalSource:
 
 
 def respelt_source(source: LocalSource, notations: Notations) -> LocalSource:
-    """`source` with parts that respell these columns, which it must not respell already."""
+    """Return `source` with parts that respell these columns, which it must not respell already."""
 
     def read(part: Part) -> Iterator[pa.RecordBatch]:
         for batch in part():
@@ -129,7 +129,7 @@ def respelt_source(source: LocalSource, notations: Notations) -> LocalSource:
 
 
 def conform(array: pa.Array, kind: pa.DataType) -> pa.Array:
-    """`array` as a `kind`. The fields that a struct lacks are null."""
+    """Cast `array` to `kind`. The fields that a struct lacks are null."""
     if array.type == kind:
         return array
     if pa.types.is_struct(kind) and pa.types.is_struct(array.type):

@@ -1,1 +1,1 @@
-"""Finding the files of a table, and their format."""
+"""Find the files of a table, and their format."""

@@ -1,4 +1,4 @@
-"""Temporary copies of what cannot be read twice or at any offset: pipes, and zipped tables."""
+"""Make temporary copies of what cannot be read twice or at any offset: pipes and zipped tables."""
 
 import os
 import posixpath
@@ -30,7 +30,7 @@ _BLOCK_BYTES = 1 << 20
 
 
 def is_pipe(uri: str) -> bool:
-    """Whether a path names something that only this process can read, and only once."""
+    """Tell whether a path names something that only this process can read, and only once."""
     if re.fullmatch(r"-|/dev/stdin|/(dev|proc/self)/fd/\d+", uri):
         return True
     with suppress(OSError, ValueError):
@@ -39,7 +39,7 @@ def is_pipe(uri: str) -> bool:
 
 
 def copy_of_pipe(uri: str) -> File:
-    """All that a pipe or standard input gives."""
+    """Copy all that a pipe or standard input gives to a temporary file."""
     name = "standard input" if uri in (STANDARD_INPUT, "/dev/stdin") else uri
     if uri == STANDARD_INPUT:
         return copy_of_stream(getattr(sys.stdin, "buffer", sys.stdin), name)
@@ -51,7 +51,7 @@ def copy_of_pipe(uri: str) -> File:
 
 
 def copy_of_stream(stream: IO[Any] | None, name: str) -> File:
-    """The rest of an open file. The copy is removed once nothing refers to it."""
+    """Copy the rest of an open file. The copy is removed once nothing refers to it."""
     if stream is None or (hasattr(stream, "isatty") and stream.isatty()):
         raise ContentRefusal(f"Nothing is piped into {name}. Give the path of a table.")
     handle, path = tempfile.mkstemp(prefix="carspark-")
@@ -81,7 +81,7 @@ def _remove(path: str) -> None:
 
 @contextmanager
 def open_archive(file: File) -> Iterator[ZipFile]:
-    """A zip archive or a workbook. Damage that is found while it is open is refused."""
+    """Open a zip archive or a workbook. Damage that is found while it is open is refused."""
     try:
         with file.open_unchanged() as stream:
             _check_directory(stream, file)
@@ -127,7 +127,7 @@ def check_entry(entry: ZipInfo, name: str, limit: int, remedy: str) -> None:
 
 
 def table_in_archive(file: File) -> tuple[File, list[str]] | None:
-    """A copy of the one table in a zip archive, and warnings. None if it is an xlsx workbook."""
+    """Return a copy of a zip archive's one table, and warnings; None for an xlsx workbook."""
     with open_archive(file) as archive:
         names = archive.namelist()
         if "xl/workbook.xml" in names:

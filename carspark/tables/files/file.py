@@ -1,4 +1,4 @@
-"""One file of a table, on any file system, and its bytes."""
+"""Read the bytes of one file of a table, on any file system."""
 
 import re
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ class ContentRefusal(InputError):
 
 @dataclass(frozen=True)
 class File:
-    """One file of a table."""
+    """Refers to one file of a table."""
 
     store: fs.FileSystem
     path: str
@@ -31,7 +31,7 @@ class File:
 
     @cached_property
     def unpacked_size(self) -> int:
-        """The number of bytes after decompression, counted only until it passes LARGE_BYTES."""
+        """Count the bytes after decompression, but only until they pass LARGE_BYTES."""
         with reading(self.name), self.open() as stream:
             size = self.size if stream.seekable() else 0
             while not stream.seekable() and size <= LARGE_BYTES:
@@ -41,13 +41,13 @@ class File:
         return size
 
     def open(self) -> pa.NativeFile:
-        """The file's bytes, decompressed."""
+        """Open the file as a stream of decompressed bytes."""
         raw = self.store.open_input_file(self.path)
         codec = _codec(raw)
         return pa.CompressedInputStream(raw, codec) if codec else raw
 
     def open_unchanged(self) -> pa.NativeFile:
-        """The file for random access, by offsets that were read from its footer earlier."""
+        """Open the file for random access, and refuse it if its size has changed."""
         raw = self.store.open_input_file(self.path)
         if raw.size() != self.size:
             raw.close()
@@ -57,13 +57,13 @@ class File:
         return raw
 
     def spark_can_unpack(self) -> bool:
-        """Spark goes by the name, and has a codec for zstd only on some clusters."""
+        """Tell whether Spark can decompress the file: it goes by the name, and may lack zstd."""
         with reading(self.name), self.store.open_input_file(self.path) as raw:
             codec = _codec(raw)
         return codec is None or (codec, self.path[-3:]) in (("gzip", ".gz"), ("bz2", "bz2"))
 
     def head(self, size: int | None) -> bytes:
-        """The first `size` bytes after decompression, or all of them."""
+        """Return the first `size` bytes after decompression, or all of them."""
         with reading(self.name), self.open() as stream:
             return bytes(stream.read(size))
 

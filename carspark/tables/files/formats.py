@@ -1,4 +1,4 @@
-"""Which format a file is in, by its name or its first bytes, and those that are not read."""
+"""Tell a file's format by its name or its first bytes, and refuse those that are not read."""
 
 import posixpath
 import re
@@ -70,12 +70,12 @@ _NOT_READ = {
 
 
 def format_by_name(path: str) -> str | None:
-    """The format that a file's name shows."""
+    """Return the format that a file's name shows."""
     return _BY_ENDING.get(_ending(path))
 
 
 def format_by_start(start: bytes) -> str | None:
-    """The format that a file's first bytes show."""
+    """Return the format that a file's first bytes show."""
     return next((kind for magic, kind in _BY_START.items() if re.match(magic, start)), None)
 
 

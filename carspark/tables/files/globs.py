@@ -1,4 +1,4 @@
-"""What a folder holds, and which files a glob matches."""
+"""List what a folder holds, and the files that a glob matches."""
 
 import posixpath
 import re
@@ -12,20 +12,20 @@ from carspark.basics.errors import InputError
 
 
 def files_below(store: fs.FileSystem, folder: str) -> list[fs.FileInfo]:
-    """The files in a folder and in all those below it."""
+    """Return the files in a folder and in all those below it."""
     found = store.get_file_info(fs.FileSelector(folder, recursive=True))
     return [info for info in found if info.is_file]
 
 
 def entries(store: fs.FileSystem, folder: str) -> list[fs.FileInfo]:
-    """The files and folders in a folder; none if there is no such folder."""
+    """Return the files and folders in a folder; none if there is no such folder."""
     if store.get_file_info(folder).type != fs.FileType.Directory:
         return []
     return list(store.get_file_info(fs.FileSelector(folder)))
 
 
 def glob(store: fs.FileSystem, path: str, name: str) -> tuple[str, list[fs.FileInfo]]:
-    """The part of `path` before its first wildcard, and the files that it matches."""
+    """Return the part of `path` before its first wildcard, and the files that it matches."""
     steps = path.split("/")
     wild = [index for index, step in enumerate(steps) if re.search(r"[*?\[{]", step)]
     # A folder that exists under just that name, brackets and all, is no pattern.
@@ -58,7 +58,7 @@ def _matches(store: fs.FileSystem, folder: str, steps: Sequence[str]) -> list[fs
 
 
 def _expanded(pattern: str) -> list[str]:
-    """The patterns that `{a,b}` stands for."""
+    """Return the patterns that `{a,b}` stands for."""
     if not (braces := re.search(r"\{([^{}]*)\}", pattern)):
         return [pattern]
     before, after = pattern[: braces.start()], pattern[braces.end() :]

@@ -1,4 +1,4 @@
-"""The files behind a path, a folder or a glob, and their format."""
+"""List the files behind a path, a folder or a glob, and tell their format."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -23,7 +23,7 @@ _TYPICAL_COMPRESSION = 5
 
 @dataclass(frozen=True)
 class Listing:
-    """The files of a table."""
+    """Holds the files of a table, and their format."""
 
     format: str
     files: Sequence[File]
@@ -33,12 +33,12 @@ class Listing:
 
     @property
     def is_copy(self) -> bool:
-        """Whether the table is in a temporary file, which only this process can read."""
+        """Tell whether the table is in a temporary file, which only this process can read."""
         return any(file.is_copy for file in self.files)
 
 
 def is_large(files: Sequence[File]) -> bool:
-    """Whether the text in these files is too much to keep in memory."""
+    """Tell whether the text in these files is too much to keep in memory."""
     packed = [file for file in files if file.is_copy or file.path.endswith(formats.PACKED)]
     plain = sum(file.size for file in files) - sum(file.size for file in packed)
     guess = sum(file.size * (1 if file.is_copy else _TYPICAL_COMPRESSION) for file in packed)
@@ -47,7 +47,7 @@ def is_large(files: Sequence[File]) -> bool:
 
 
 def list_files(uri: str, wanted: str | None) -> Listing:
-    """The data files at `uri`, in order of name. `wanted` is the format, if the user gave one."""
+    """List the data files at `uri` by name. `wanted` is the format, if the user gave one."""
     name = without_credentials(uri)
     store, path = filesystem(uri)
 
@@ -93,7 +93,7 @@ def list_files(uri: str, wanted: str | None) -> Listing:
 
 
 def list_one(file: File, wanted: str | None) -> Listing:
-    """One file, or the table in it if it is a zip archive."""
+    """List one file, or the table in it if it is a zip archive."""
     warnings: list[str] = []
     if _is_zip(file):
         if (inside := table_in_archive(file)) is None:
@@ -113,7 +113,7 @@ def _current(
     shown: Callable[[str], str],
     listed: tuple[str, list[str]] | None = None,
 ) -> Listing:
-    """The listing without the files that a log rules out."""
+    """Return the listing without the files that a log rules out."""
     kept, is_logged = current_files(listing.files, listing.format, name, shown, listed)
     if not kept:
         raise ContentRefusal(

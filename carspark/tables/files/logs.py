@@ -1,4 +1,4 @@
-"""Logs that say which of a folder's files belong to its table.
+"""Read the logs that say which of a folder's files belong to its table.
 
 Files that a log has retired, or never committed, repeat rows, and that breaks the error rate. The
 logs of streams and Databricks' commit markers are obeyed. Loose files of other tables are refused.
@@ -28,7 +28,7 @@ TRANSACTION = re.compile(r"-tid-(\d+)-")
 
 
 def loose_files_refusal(name: str, table: str, kind: str) -> ContentRefusal:
-    """The error for a path that reaches a table's files, but is not that table's folder."""
+    """Return the error for a path that reaches a table's files, but is not that table's folder."""
     return ContentRefusal(
         f"{name} takes in files of the {kind.capitalize()} table {table}, and only its log says "
         f"which of them are current. Give {table} itself, with no other format than {kind}, and "
@@ -37,14 +37,14 @@ def loose_files_refusal(name: str, table: str, kind: str) -> ContentRefusal:
 
 
 def folders_above(path: str) -> Iterator[str]:
-    """The folders that hold `path`, from the nearest up."""
+    """Yield the folders that hold `path`, from the nearest up."""
     while (parent := posixpath.dirname(path)) != path and parent:
         yield parent
         path = parent
 
 
 def table_format(store: fs.FileSystem, folder: str) -> str | None:
-    """The format of the table whose log is in this folder, if there is one."""
+    """Return the format of the table whose log is in this folder, if there is one."""
     for log, kind in TABLE_LOGS.items():
         with suppress(OSError):  # a folder above the table may not be open to us
             names = [entry.base_name for entry in entries(store, posixpath.join(folder, log))]
@@ -60,7 +60,7 @@ def current_files(
     shown: Callable[[str], str],
     listed: tuple[str, Iterable[str]] | None = None,
 ) -> tuple[list[File], bool]:
-    """Those of `files` that no log rules out, and whether any log had a say.
+    """Return those of `files` that no log rules out, and whether any log had a say.
 
     `listed` is a folder and the paths of all files below it, which spares looking for logs there.
     `shown` gives a path as people write it.
@@ -72,7 +72,7 @@ def current_files(
 
     @cache
     def committed_in(folder: str, may_be_logged: bool) -> set[str] | None:
-        """The names that the log of a stream, at or above this folder, has committed."""
+        """Return the names that the log of a stream, at or above this folder, has committed."""
         if not (listed and f"{folder}/".startswith(f"{top}/")) or folder in with_logs:
             if may_be_logged and (table := table_format(store, folder)):
                 raise loose_files_refusal(name, shown(folder), table)
@@ -103,7 +103,7 @@ def _is_folder(store: fs.FileSystem, path: str) -> bool:
 
 
 def _streamed_names(store: fs.FileSystem, log: list[fs.FileInfo], name: str) -> set[str]:
-    """The names of the files in a stream's log. They are unique, and stay so if the folder moves.
+    """Return the file names in a stream's log, which are unique even if the folder moves.
 
     The log has a file for each batch. One that ends in .compact holds all the batches up to it.
     """
@@ -126,7 +126,7 @@ def _streamed_names(store: fs.FileSystem, log: list[fs.FileInfo], name: str) -> 
 
 
 class _Markers:
-    """A folder's _started_ and _committed_ files, which Databricks writes for each transaction."""
+    """Reads the _started_ and _committed_ files that Databricks writes for each transaction."""
 
     def __init__(self, store: fs.FileSystem, folder: str, name: str) -> None:
         self._known: set[str] = set()  # the transactions that have a marker
@@ -143,7 +143,7 @@ class _Markers:
                         self._removed.update(commit.get("removed", ()))
 
     def allow(self, name: str) -> bool:
-        """A file whose markers have been cleaned away is part of the table."""
+        """Tell whether a file is part of the table, as it is once its markers are cleaned away."""
         is_marked = any(number in self._known for number in TRANSACTION.findall(name))
         return name not in self._removed and (name in self._added or not is_marked)
 

@@ -1,4 +1,4 @@
-"""Columns that Hive-style folders name, as in year=2024/part-0.parquet."""
+"""Read the columns that Hive-style folders name, as in year=2024/part-0.parquet."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,17 +13,17 @@ from carspark.tables.stored import Piece, Stored, conform
 
 @dataclass(frozen=True)
 class Partitioned:
-    """Files, and a table of their partition columns that has one row a file."""
+    """Holds files, and a table of their partition columns that has one row a file."""
 
     files: Sequence[File]
     keys: pa.Table
 
     def constants(self, index: int) -> dict[str, pa.Scalar]:
-        """The values that all rows of one file share."""
+        """Return the values that all rows of one file share."""
         return {name: self.keys[name][index] for name in self.keys.column_names}
 
     def schema(self, stored: Sequence[pa.Schema], name: str) -> pa.Schema:
-        """The columns of all the files together, then the partition columns."""
+        """Return the columns of all the files together, then the partition columns."""
         try:
             merged = pa.unify_schemas(list(dict.fromkeys(stored)), promote_options="permissive")
         except pa.ArrowException as error:
@@ -32,7 +32,7 @@ class Partitioned:
         return pa.schema([field.with_nullable(True) for field in (*own, *self.keys.schema)])
 
     def joined(self, opened: Sequence[Stored], name: str) -> Stored:
-        """One table from the opened files, which come in the order of `files`."""
+        """Join the opened files, which come in the order of `files`, into one table."""
         schema = self.schema([stored.schema for stored in opened], name)
         pieces = [
             completed(piece, schema, self.constants(index))
@@ -47,7 +47,7 @@ class Partitioned:
 
 
 def partitioned(files: Sequence[File], where: str | None, *, typed: bool) -> Partitioned:
-    """The files whose folders `where` does not rule out. Values are text unless `typed`."""
+    """Return the files whose folders `where` does not rule out. Values are text unless `typed`."""
     texts = {
         key: pa.array([file.partition[key] for file in files], pa.string())
         for key in files[0].partition
@@ -63,7 +63,7 @@ def partitioned(files: Sequence[File], where: str | None, *, typed: bool) -> Par
 
 
 def _typed(text: pa.Array) -> pa.Array:
-    """The type that Spark gives a partition column."""
+    """Cast a partition column to the type that Spark gives it."""
     for kind in (pa.int32(), pa.int64(), pa.float64(), pa.date32(), pa.timestamp("us")):
         try:
             return text.cast(kind)
@@ -73,7 +73,7 @@ def _typed(text: pa.Array) -> pa.Array:
 
 
 def completed(read: Piece, schema: pa.Schema, constants: Mapping[str, pa.Scalar]) -> Piece:
-    """A piece with the table's types, its partition columns, and nulls for columns it lacks."""
+    """Give a piece the table's types, its partition columns, and nulls for columns it lacks."""
 
     def column(batch: pa.RecordBatch, field: pa.Field) -> pa.Array:
         if field.name in constants:

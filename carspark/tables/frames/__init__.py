@@ -1,1 +1,1 @@
-"""Tables that a program holds: Arrow, pandas, Polars and Spark frames."""
+"""Open the tables that a program holds: Arrow, pandas, Polars and Spark frames."""

@@ -1,4 +1,4 @@
-"""The columns of pandas and NumPy as Arrow arrays."""
+"""Convert the columns of pandas and NumPy to Arrow arrays."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -13,14 +13,14 @@ _MISFITS = (pa.ArrowException, TypeError, OverflowError)
 
 
 def column_name(name: object) -> str:
-    """The text by which a pandas column goes. The levels of a MultiIndex are joined by points."""
+    """Name a pandas column as text. The levels of a MultiIndex are joined by points."""
     if isinstance(name, tuple):
         return ".".join(str(level) for level in name if level != "")
     return str(name)
 
 
 def from_series(series: Any) -> Any:
-    """A pandas Series as an Arrow array, which may be chunked."""
+    """Return a pandas Series as an Arrow array, which may be chunked."""
     kind = series.dtype.name
     if kind == "category":
         codes = series.cat.codes.to_numpy()
@@ -40,7 +40,7 @@ def from_series(series: Any) -> Any:
 
 
 def from_numpy(values: Any) -> Any:
-    """A NumPy array of one dimension as an Arrow array. NaN and masked values are null."""
+    """Return a NumPy array of one dimension as an Arrow array. NaN and masked values are null."""
     mask = np.ma.getmaskarray(values)
     values = np.asarray(values)
     values = np.char.decode(values, "utf-8", "replace") if values.dtype.kind == "S" else values
@@ -53,7 +53,7 @@ def from_numpy(values: Any) -> Any:
 
 
 def _from_objects(values: Iterable[Any], missing: Iterable[bool]) -> Any:
-    """Values of several types become text, as from a file. Collections of any kind become lists."""
+    """Convert Python objects: those of mixed types to text, and collections to lists."""
     cells = [None if absent else cell for cell, absent in zip(values, missing, strict=True)]
     is_listing = [isinstance(cell, _COLLECTIONS) for cell in cells if cell is not None]
     if not any(is_listing):
@@ -66,7 +66,7 @@ def _from_objects(values: Iterable[Any], missing: Iterable[bool]) -> Any:
 
 
 def _elements(cell: Any) -> list[Any]:
-    """A lone value among collections is a collection of one."""
+    """List a collection's elements. A lone value is a collection of one."""
     if isinstance(cell, set | frozenset):
         return sorted(cell, key=str)
     if isinstance(cell, np.ndarray):
@@ -80,7 +80,7 @@ def _is_missing(value: object) -> bool:
 
 
 def count_codes(column: Any) -> int | None:
-    """How many codes a categorical column uses, or None if its values are not numbers."""
+    """Count the codes that a categorical column uses; None if its values are not numbers."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
     values = pc.unique(column.cast(kind)).drop_null()
     with suppress(pa.ArrowException):

@@ -1,4 +1,4 @@
-"""Tables in memory: Arrow, pandas, Polars, NumPy and SciPy."""
+"""Open tables in memory: Arrow, pandas, Polars, NumPy and SciPy."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -17,12 +17,12 @@ from carspark.tables.stored import Stored, held
 
 
 def comes_from(data: object, library: str) -> bool:
-    """Whether `data` is of a type of `library`, which is not imported to find out."""
+    """Tell whether `data` is of a type of `library`, which is not imported to find out."""
     return any(f"{kind.__module__}.".startswith(f"{library}.") for kind in type(data).__mro__)
 
 
 def open_in_memory(data: Any, needed: Collection[str]) -> tuple[str, Stored]:
-    """What to call `data`, and its rows. Sparse data keeps the `needed` columns apart."""
+    """Return a name for `data`, and its rows. Sparse data keeps the `needed` columns apart."""
     warnings: list[str] = []
     if comes_from(data, "pandas") and hasattr(data, "columns"):
         name, (table, warnings) = "the pandas frame", _from_pandas(data, needed)
@@ -78,7 +78,7 @@ def _from_pandas(frame: Any, needed: Collection[str]) -> tuple[pa.Table, list[st
 
 
 def _from_array(array: Any) -> pa.Table:
-    """The columns of a matrix are named 0, 1 and so on; those of records keep their names."""
+    """Convert a matrix, with columns named 0, 1 and so on, or records, which keep their names."""
     if array.ndim != (1 if array.dtype.names else 2):
         raise InputError(
             f"A NumPy array must have rows and columns, or be of records, but its shape is "
@@ -91,7 +91,7 @@ def _from_array(array: Any) -> pa.Table:
 
 
 def plain_table(table: pa.Table) -> pa.Table:
-    """`table` without run-end encodings and string views."""
+    """Return `table` without run-end encodings and string views."""
     for index, field in enumerate(table.schema):
         column = None
         if pa.types.is_run_end_encoded(field.type):
@@ -104,7 +104,7 @@ def plain_table(table: pa.Table) -> pa.Table:
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
-    """`kind` without string views, for which Arrow has few kernels."""
+    """Return `kind` without string views, for which Arrow has few kernels."""
     if kind.num_fields == 0 and not pa.types.is_dictionary(kind):
         return pa.large_string() if str(kind) == "string_view" else kind
     if "string_view" not in str(kind):

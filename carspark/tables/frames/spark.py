@@ -1,4 +1,4 @@
-"""Between Spark frames and Arrow."""
+"""Convert between Spark frames and Arrow."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ _SHIPPED_ROWS = 10_000
 
 
 def spark_source(name: str, frame: DataFrame, warnings: Sequence[str] = ()) -> SparkSource:
-    """A frame as a source. Types that Arrow lacks, such as ML vectors, are declared binary."""
+    """Make a frame a source. Types that Arrow lacks, such as ML vectors, are declared binary."""
     schema = pa.schema([(column.name, _arrow_type(column.dataType)) for column in frame.schema])
     return SparkSource(name, leaves(schema, name), frame, tuple(warnings))
 
 
 def select(source: SparkSource, fields: Sequence[Field]) -> DataFrame:
-    """Just `fields`, flat and in order, named c0, c1 and so on."""
+    """Select just `fields`, flat and in order, named c0, c1 and so on."""
     # Columns go by position, since Spark cannot tell "age" from "Age".
     aliases = {name: f"_{index}" for index, name in enumerate(source.frame.columns)}
     renamed = [Field(f.name, (aliases[f.path[0]], *f.path[1:]), f.type) for f in fields]
@@ -37,7 +37,7 @@ def select(source: SparkSource, fields: Sequence[Field]) -> DataFrame:
 
 
 def respelt_frame(source: SparkSource, notations: Notations) -> SparkSource:
-    """`source` with a frame that respells these columns, which it must not respell already."""
+    """Make the source's frame respell these columns, which it must not respell already."""
     if not notations:
         return source
     names = source.frame.columns
@@ -55,14 +55,14 @@ def respelt_frame(source: SparkSource, notations: Notations) -> SparkSource:
 
 
 def to_frame(source: Source, spark: SparkSession) -> DataFrame:
-    """The table as it is written, as a Spark frame. A local source passes through memory."""
+    """Return the table as it is written, as a Spark frame. A local source passes through memory."""
     if isinstance(source, SparkSource):
         return source.written
     return spark_frame(source.whole().read_all(), spark)
 
 
 def spark_frame(table: pa.Table, spark: SparkSession) -> DataFrame:
-    """`table` as a frame with the same rows, order and types, or Spark's nearest wider types."""
+    """Convert `table` to a frame of the same rows, order and types, or the nearest wider ones."""
     import pyspark
 
     plain = pa.schema([_storable(field) for field in table.schema])

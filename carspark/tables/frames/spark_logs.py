@@ -1,4 +1,4 @@
-"""Looking for a table's log around files that only Spark can reach.
+"""Look for a table's log around files that only Spark can reach.
 
 Spark lists no file whose name starts with an underscore, so the logs cannot be read here. But it
 does tell whether a path exists.
@@ -87,14 +87,14 @@ def _is_databricks(spark: SparkSession) -> bool:
 
 
 def _folders_above(uri: str) -> list[str]:
-    """The folders that hold a file, down from the root of its file system."""
+    """Return the folders that hold a file, down from the root of its file system."""
     root = re.match(r"[^/]*(//[^/]*)?", uri)
     start = root.end() if root else 0
     return [uri[:at] for at in range(start, len(uri)) if uri[at] == "/"]
 
 
 def _is_same_folder(uri: str, folder: str) -> bool:
-    """Spark gives paths in full, where the user may have left out the scheme or the host."""
+    """Tell whether `uri`, which may lack its scheme or host, names Spark's full path `folder`."""
     given, full = (re.sub(r"^[\w+.-]+:(//[^/]*)?", "", path).rstrip("/") for path in (uri, folder))
     return given == full or (not given.startswith("/") and full.endswith(f"/{given}"))
 

@@ -1,4 +1,4 @@
-"""Tables that Spark's own readers open."""
+"""Open tables with Spark's own readers."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def filtered(
     warnings: Sequence[str] = (),
     notations: Notations | None = None,
 ) -> SparkSource:
-    """The rows of `frame` that pass `where`. Only the frame of a text file has `notations`."""
+    """Keep the rows of `frame` that pass `where`. Only a text file's frame has `notations`."""
     if frame.isStreaming:
         raise InputError(f"Cannot mine {name}: it is a stream. Read it with spark.read instead.")
     source = spark_source(name, frame, warnings)
@@ -77,7 +77,7 @@ def filtered(
 
 
 def spark_address(uri: str, spark: SparkSession) -> str | None:
-    """What executors call a path that this process can read; None if they may not see it."""
+    """Return the executors' name for a path of this process; None if they may not see it."""
     if scheme(uri) not in ("", "file"):
         return uri
     path = filesystem(uri)[1]
@@ -90,7 +90,7 @@ def spark_address(uri: str, spark: SparkSession) -> str | None:
 
 
 def spark_paths(address: str, uri: str, listing: Listing) -> tuple[list[str], dict[str, str]]:
-    """The paths and reader options with which Spark reads just the listed files."""
+    """Return the paths and reader options with which Spark reads just the listed files."""
     below = len(filesystem(uri)[1]) - len(listing.root)
     root = address.rstrip("/")[: len(address.rstrip("/")) - below]
     if not listing.files:
@@ -102,14 +102,14 @@ def spark_paths(address: str, uri: str, listing: Listing) -> tuple[list[str], di
 
 
 def literal_path(path: str) -> str:
-    """`path` with nothing that Hadoop would take for a wildcard."""
+    """Return `path` with nothing that Hadoop would take for a wildcard."""
     return re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", path)
 
 
 def load(
     spark: SparkSession, uri: str, paths: Sequence[str], kind: str, settings: Mapping[str, str]
 ) -> DataFrame:
-    """Any of Spark's sources. One that is not made of files, such as JDBC, gets no path."""
+    """Load any of Spark's sources. One that is not made of files, such as JDBC, gets no path."""
     reader = spark.read.format("csv" if kind == "tsv" else kind)
     reader = reader.options(**{**_DEFAULTS.get(kind, {}), **settings})
     with asking_spark(uri, settings):
@@ -122,7 +122,7 @@ def load(
 
 
 def format_by_spark(spark: SparkSession, uri: str) -> str:
-    """The format of a path that only Spark can reach."""
+    """Return the format of a path that only Spark can reach."""
     files = spark.read.format("binaryFile")
     try:
         with asking_spark(uri):

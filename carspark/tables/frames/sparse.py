@@ -1,4 +1,4 @@
-"""Sparse data as one array column, which lists the columns that are present in each row."""
+"""Read sparse data as one array column, which lists the columns that are present in each row."""
 
 from collections.abc import Collection
 from typing import Any
@@ -20,7 +20,7 @@ _NOT_FLAGS = (
 
 
 def from_matrix(matrix: Any, needed: Collection[str]) -> tuple[pa.Table, list[str]]:
-    """A SciPy matrix as a table, and warnings. Its columns are named 0, 1 and so on.
+    """Return a SciPy matrix as a table, and warnings. Its columns are named 0, 1 and so on.
 
     Those that are `needed` by name become columns of their own, and are not listed.
     """
@@ -41,7 +41,7 @@ def from_matrix(matrix: Any, needed: Collection[str]) -> tuple[pa.Table, list[st
 
 
 def _used(columns: Array, width: int) -> tuple[Array, Array]:
-    """The columns to name, and each entry's place among them. Hashed features leave most empty."""
+    """Return the columns to name, which may be few of many, and each entry's place among them."""
     if width <= len(columns):
         return np.arange(width), columns
     used, codes = np.unique(columns, return_inverse=True)
@@ -51,7 +51,7 @@ def _used(columns: Array, width: int) -> tuple[Array, Array]:
 def gather_sparse(
     columns: list[tuple[str, Any]], needed: Collection[str]
 ) -> tuple[list[tuple[str, Any]], list[str]]:
-    """pandas' named columns, with the sparse ones as one Arrow column if they are many; warnings.
+    """Gather pandas' sparse columns into one, if they are many. Return columns and warnings.
 
     Those that are `needed` by name stay, and any number are gathered if that column is needed.
     """
@@ -82,7 +82,7 @@ def gather_sparse(
 
 
 def _is_mostly_absent(dtype: Any) -> bool:
-    """Whether a pandas column is sparse, and what it leaves out is zero, false or missing."""
+    """Tell whether a pandas column is sparse, and what it leaves out is zero, false or missing."""
     if not dtype.name.startswith("Sparse") or dtype.subtype.kind not in "biuf":
         return False
     return not isinstance(fill := dtype.fill_value, int | float | np.generic) or not (
@@ -101,7 +101,7 @@ def _warnings(values: Array) -> list[str]:
 
 
 def _baskets(starts: Array, codes: Array, names: pa.Array) -> pa.ChunkedArray:
-    """Row r lists the names at `codes[starts[r] : starts[r + 1]]`."""
+    """Build an array column whose row r lists the names at `codes[starts[r] : starts[r + 1]]`."""
     chunks = []
     for first in range(0, len(starts) - 1, BATCH_ROWS):
         offsets = starts[first : first + BATCH_ROWS + 1]

@@ -1,1 +1,1 @@
-"""CSV and its kin, from bytes to columns of text."""
+"""Read CSV and its kin, from bytes to columns of text."""

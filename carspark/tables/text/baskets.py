@@ -1,4 +1,4 @@
-"""Text files with one basket a line, as a table of one array column."""
+"""Read text files with one basket a line, as a table of one array column."""
 
 import csv
 import io
@@ -23,7 +23,7 @@ _BLOCK_LINES = 1 << 16
 
 
 def open_baskets(file: File, options: ReadOptions, *, streamed: bool) -> Stored:
-    """One file, read on each pass if it is `streamed`. A blank line is an empty basket."""
+    """Open a file, to be read on each pass if `streamed`. A blank line is an empty basket."""
     start = file.head(SAMPLE_BYTES if streamed else None)
     text, encoding, warnings = decode(start, file.name, options.encoding, whole=not streamed)
     lines = re.split(r"\r\n?|\n", text[:SAMPLE_BYTES].removesuffix("\n").removesuffix("\r"))
@@ -42,7 +42,7 @@ def open_baskets(file: File, options: ReadOptions, *, streamed: bool) -> Stored:
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    """The mark that is in the most lines. Spaces part only items that are all numbers."""
+    """Return the mark that is in the most lines. Spaces part only items that are all numbers."""
     if all(re.fullmatch(r"[0-9 ]*", line) for line in lines):
         return " "
     return max(_DELIMITERS, key=lambda mark: sum(mark in line for line in lines))

@@ -1,4 +1,4 @@
-"""Which encoding a text file is in."""
+"""Work out which encoding a text file is in, and decode it."""
 
 import codecs
 import re
@@ -26,7 +26,7 @@ _NOT_WESTERN = re.compile(rf"[^\x00-\x7f\s]{{4}}|[À-ÿ]{{3}}|[ƒ†‡ˆ˜Ÿ¤�
 def decode(
     data: bytes, name: str, given: str | None, *, whole: bool = True
 ) -> tuple[str, str, list[str]]:
-    """The text of a file or of its start, its encoding, and a warning if that was a guess."""
+    """Return the text of a file or its start, its encoding, and a warning if that was a guess."""
     refuse_other_formats(data, name)
     marked = next((code for mark, code in _MARKS.items() if data.startswith(mark)), None)
     known = marked or given or _unmarked_utf16(data)
@@ -55,7 +55,7 @@ def decode(
 
 
 def bounded_lines(stream: TextIO, name: str) -> Iterator[str]:
-    """The lines of a stream. One that would not fit in memory is refused."""
+    """Yield the lines of a stream. One that would not fit in memory is refused."""
     while line := stream.readline(LONGEST_LINE + 1):
         if len(line) > LONGEST_LINE:
             raise InputError(f"{name} has a line past the limit of {LONGEST_LINE:,} characters.")
@@ -63,7 +63,7 @@ def bounded_lines(stream: TextIO, name: str) -> Iterator[str]:
 
 
 def undecodable(name: str, encoding: str, line: int, *, exact: bool = True) -> InputError:
-    """The error for bytes that are not in the file's encoding."""
+    """Return the error for bytes that are not in the file's encoding."""
     roughly = "" if exact else ", or one soon after,"
     return InputError(
         f"Line {line:,} of {name}{roughly} is not valid {encoding}. "
@@ -84,14 +84,14 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _is_mostly_utf8(data: bytes) -> bool:
-    """A UTF-8 file with a stray byte: any code page would garble all its other accents."""
+    """Tell whether this is UTF-8 with a stray byte, whose accents any code page would garble."""
     text = data.decode("utf-8", "replace")
     invalid = text.count("\ufffd")
     return len(text) - len(text.encode("ascii", "ignore")) - invalid >= 2 * invalid
 
 
 def _foreign_words(data: bytes) -> list[bytes]:
-    """Some cells that hold bytes past ASCII. A sample of mere ASCII would tell nothing."""
+    """Return some cells that hold bytes past ASCII. A sample of mere ASCII would tell nothing."""
     first = re.search(rb"[\x80-\xff]", data)
     start = max(first.start() - 40, 0) if first else 0
     cells = re.split(rb'[,;\t\r\n"]', data[start : start + (1 << 20)])

@@ -1,4 +1,4 @@
-"""How a text file is laid out: its delimiter and its quotes."""
+"""Work out a text file's delimiter and quotes."""
 
 import io
 import re
@@ -16,7 +16,7 @@ _SAMPLE_CHARACTERS = 4 << 20
 
 
 def sniff(text: str, name: str, encoding: str, options: ReadOptions) -> tuple[Dialect, list[str]]:
-    """The dialect of a file that holds or starts with `text`, and warnings about it."""
+    """Return the dialect of a file that holds or starts with `text`, and warnings about it."""
     # Spark writes a quote inside a cell as \" where all others write "".
     backslashes = '\\"' in text and bool(re.search(r'\\"[^",;|\t\r\n]', text))
     lines = list(islice(io.StringIO(text[:_SAMPLE_CHARACTERS], newline=""), 50 * HEADER_ROWS))
@@ -56,6 +56,6 @@ def sniff(text: str, name: str, encoding: str, options: ReadOptions) -> tuple[Di
 
 
 def _regularity(rows: Sequence[Record]) -> int:
-    """The rows that a delimiter splits, plus those that it splits into the commonest number."""
+    """Score a delimiter: the rows that it splits, plus those split into the commonest number."""
     widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
     return widths.total() + max(widths.values(), default=0)

@@ -1,4 +1,4 @@
-"""Working out from its cells how each column of a text file writes its dates or numbers.
+"""Work out from its cells how each column of a text file writes its dates or numbers.
 
 An option comes first, then the column's own cells, then the file's other columns. A notation that
 is known from the mined table settles the rest, unless the file shows that it is written otherwise.
@@ -40,7 +40,7 @@ def guess_notations(
     *,
     whole: bool,
 ) -> Guess:
-    """The notations of a table of text, from the `whole` of it or from its first rows."""
+    """Return the notations of a table of text, from the `whole` of it or from its first rows."""
     before = {h: found for h in rows.column_names if (found := notation_of(known, h)) is not None}
     cells = {h: _with_digits(rows[h]) for h in rows.column_names if before.get(h) != {}}
     dates, undated = _guess_dates(cells, name, options.dates, before, whole=whole)
@@ -89,7 +89,7 @@ def _guess_dates(
 
 
 def _has_am_or_pm(cells: pa.Array, before: Notation, whole: bool) -> bool:
-    """Past a sample that has times, any time may have them."""
+    """Tell whether times may have am or pm, as any may past the end of a sample."""
     pattern = "(?i)[ap]m$" if whole else ":"
     return "clock" in before or bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
 
@@ -97,7 +97,7 @@ def _has_am_or_pm(cells: pa.Array, before: Notation, whole: bool) -> bool:
 def _usual(
     key: str, headings: Iterable[str], given: str | None, shown: dict[str, str], before: Notations
 ) -> dict[str, str | None]:
-    """For each column, the choice to make if its cells allow. Some columns have `shown` theirs."""
+    """Return the choice for each column, if its cells allow. Some columns have `shown` theirs."""
     known = {heading: before.get(heading, {}).get(key) for heading in headings}
     news = _only(choice for heading, choice in shown.items() if choice != known[heading])
     common = _only(shown.values())
@@ -110,7 +110,7 @@ def _only(choices: Iterable[str]) -> str | None:
 
 
 def _guess_signs(cells: pa.Array) -> Notation:
-    """The unit that all the numbers have, and whether brackets make them negative."""
+    """Return the unit that all the numbers have, and whether brackets make them negative."""
     digits = number_pattern(None)
     for sign in UNITS:
         unit = unit_pattern(sign)
@@ -126,7 +126,7 @@ def _guess_signs(cells: pa.Array) -> Notation:
 def _guess_marks(
     columns: Cells, name: str, delimiter: str, given: str | None, before: Notations, *, whole: bool
 ) -> Guess:
-    """The decimal and thousands marks of the columns of numbers; none if they have no marks."""
+    """Guess the decimal and thousands marks of the columns of numbers, if they have any."""
     fitting = {
         heading: [mark for mark in _MARKS if _all_fit(cells, f"^{number_pattern(mark)}$")]
         for heading, cells in columns.items()
@@ -179,19 +179,19 @@ def _doubts(cells: pa.Array, place: str, delimiter: str) -> list[str]:
 
 
 def _with_digits(column: pa.ChunkedArray) -> pa.Array:
-    """The distinct cells that have a digit. NA and Excel's #DIV/0! say nothing of a notation."""
+    """Return the distinct cells with a digit. NA and Excel's #DIV/0! show no notation."""
     cells = pc.unique(column)
     return cells.filter(pc.match_substring_regex(cells, "^[^#]*[0-9]"))
 
 
 def _all_fit(cells: pa.Array, pattern: str) -> bool:
-    """Whether there are cells, and all match. The first few rule out most patterns."""
+    """Tell whether there are cells, and all match. The first few rule out most patterns."""
     return len(cells) > 0 and all(
         pc.all(pc.match_substring_regex(some, pattern)).as_py() for some in (cells[:20], cells)
     )
 
 
 def _find(cells: pa.Array, characters: str) -> str | None:
-    """The first cell that has one of these characters."""
+    """Return the first cell that has one of these characters."""
     found = cells.filter(pc.match_substring_regex(cells, f"[{characters}]"))
     return str(found[0].as_py()) if len(found) else None

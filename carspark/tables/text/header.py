@@ -1,4 +1,4 @@
-"""Finding the row that names the columns of a text file or a sheet, below any title."""
+"""Find the row that names the columns of a text file or a sheet, below any title."""
 
 import re
 import unicodedata
@@ -18,7 +18,7 @@ _MISSING = {"", "?", "na", "n/a", "nan", "null"}
 
 
 class Header(NamedTuple):
-    """The names of the columns, and where the data starts."""
+    """Holds the names of the columns, and where the data starts."""
 
     names: tuple[str, ...]  # one for each cell of a row
     unnamed: frozenset[str]  # those of the names that were made up
@@ -35,7 +35,7 @@ def find_header(
     *,
     is_grid: bool = False,
 ) -> Header:
-    """The header among the first rows after line `skip`. In a grid, cells cannot be out of line."""
+    """Find the header in the first rows after line `skip`. A grid's cells are always in line."""
     if options.header_line == 0:
         header, start = [f"column_{n + 1}" for n in range(_usual_width(rows))], skip
     else:
@@ -67,7 +67,7 @@ def _usual_width(rows: Sequence[Record]) -> int:
 
 
 def _count_titles(rows: Sequence[Record]) -> int:
-    """How many rows at the top are too sparse to be the header."""
+    """Count the rows at the top that are too sparse to be the header."""
     width = _usual_width(rows)
     fullest = max(sum(map(bool, row.cells)) for row in rows if len(row.cells) == width)
     for index, row in enumerate(rows):
@@ -81,7 +81,7 @@ def _count_titles(rows: Sequence[Record]) -> int:
 
 
 def _fitted(header: list[str], body: Sequence[list[str]]) -> list[str]:
-    """The header with as many cells as the rows have, where it is plain how they line up."""
+    """Return the header with as many cells as the rows have, where it is plain how they line up."""
     widths = {len(row) for row in body}
     if widths == {len(header) + 1}:
         if not any(row[-1] for row in body):
@@ -116,7 +116,7 @@ def _check_header(header: list[str], body: Sequence[list[str]], line: int, name:
 
 
 def _is_data(header: list[str], columns: Sequence[list[str]]) -> bool:
-    """Whether the first row is like those below. In doubt it is not: a label must be in it."""
+    """Tell whether the first row is like those below. In doubt it is not: a label must be in it."""
     counted = [int(top) for top in header if top.isdecimal() and len(top) < 10]
     if len(counted) > 1 and all(after == before + 1 for before, after in pairwise(counted)):
         return False  # years, or pandas' 0, 1, 2

@@ -1,4 +1,4 @@
-"""Large text files through Spark's CSV reader, with the cells and refusals of our own."""
+"""Read large text files with Spark's CSV reader, with the cells and refusals of our own."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def open_listed_text(
     options: ReadOptions,
     known: Notations,
 ) -> SparkSource:
-    """Text files that this process can sample, and that Spark finds at `paths`."""
+    """Open text files that this process can sample, and that Spark finds at `paths`."""
     name, first = without_credentials(uri), listing.files[0]
     options.check_for(listing.format)
     sample = sample_text(first.head(SAMPLE_BYTES), first.name, options, known)
@@ -49,7 +49,7 @@ def open_listed_text(
 def open_unlisted_text(
     spark: SparkSession, uri: str, options: ReadOptions, known: Notations
 ) -> SparkSource:
-    """Text files that only Spark can reach."""
+    """Open text files that only Spark can reach."""
     name = without_credentials(uri)
     options.check_for("csv")
     sample = sample_text(_head(spark, uri), name, options, known)
@@ -63,7 +63,7 @@ def open_unlisted_text(
 
 
 def _head(spark: SparkSession, uri: str) -> bytes:
-    """The start of a text file that only Spark can reach."""
+    """Return the start of a text file that only Spark can reach."""
     with asking_spark(uri):
         first = min(spark.read.text(uri).inputFiles(), default=uri)
         lines = spark.read.text(unquote(first)).selectExpr("CAST(value AS BINARY)")
@@ -71,7 +71,7 @@ def _head(spark: SparkSession, uri: str) -> bytes:
 
 
 def _suits_spark(sample: TextSample, *, several: bool) -> bool:
-    """Whether Spark's reader gives the same cells as ours."""
+    """Tell whether Spark's reader gives the same cells as ours."""
     dialect = sample.dialect
     distinct = len({name.casefold() for name in dialect.names}) == len(dialect.names)
     # Spark checks each file's header against the names, which made-up names would fail.
@@ -88,7 +88,7 @@ def _load(
     sample: TextSample,
     keys: Sequence[str],
 ) -> DataFrame:
-    """Text files as trimmed strings, followed by the partition columns `keys`."""
+    """Load text files as trimmed strings, followed by the partition columns `keys`."""
     from pyspark.sql.types import StringType, StructField, StructType
 
     dialect = sample.dialect
@@ -126,7 +126,7 @@ def _trimmed(name: str) -> Column:
 
 
 def _is_row(sample: TextSample, name: str) -> Column:
-    """False for a blank row, and an error for a bad one."""
+    """Return a filter that drops a blank row, and fails the job on a bad one."""
     from pyspark.sql import functions as F
 
     # Naming every cell makes Spark parse whole rows, and so notice ragged ones.

@@ -1,4 +1,4 @@
-"""CSV and its kin as tables of strings. Only the dialect is settled here, never a type."""
+"""Read CSV and its kin as tables of strings. Only the dialect is settled here, never a type."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ _MOST_WARNINGS = 10
 
 @dataclass(frozen=True)
 class TextSample:
-    """What the start of a large file says of all the rest."""
+    """Holds what the start of a large file says of all the rest."""
 
     dialect: Dialect
     columns: Sequence[str]  # those of the dialect's names that are kept
@@ -35,12 +35,12 @@ class TextSample:
 
 
 def open_text(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
-    """Text files with the same columns, as one table. `known` settles ambiguous notations."""
+    """Open text files with the same columns as one table. `known` settles ambiguous notations."""
     return (_streamed if is_large(table.files) else _loaded)(table, name, options, known)
 
 
 def sample_text(start: bytes, name: str, options: ReadOptions, known: Notations) -> TextSample:
-    """How to read a file, from its first `SAMPLE_BYTES`."""
+    """Work out how to read a file, from its first `SAMPLE_BYTES`."""
     text, encoding, warnings = decode(start, name, options.encoding, whole=False)
     if len(start) >= SAMPLE_BYTES and "\n" not in text and "\r" not in text:
         raise InputError(f"{name} is no table: its first {len(start):,} bytes hold no line end.")
@@ -54,7 +54,7 @@ def sample_text(start: bytes, name: str, options: ReadOptions, known: Notations)
 
 
 def _whole_rows(text: str) -> str:
-    """`text` without its last row, which may be cut short, even inside a quoted line break."""
+    """Drop the last row of `text`, which may be cut short, even inside a quoted line break."""
     lines = text.splitlines(keepends=True)[:-1]
     quotes = sum(line.count('"') for line in lines)
     for kept in range(len(lines), len(lines) // 2, -1):

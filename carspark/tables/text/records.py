@@ -1,4 +1,4 @@
-"""The rows of a text file, as trimmed strings.
+"""Read the rows of a text file, as trimmed strings.
 
 Arrow's parser reads for as long as the file is regular. Python's takes over where it is not: it
 is slower, but it can mend a row, and it knows the line on which a bad one stands.
@@ -28,7 +28,7 @@ _BLOCK_CELLS = 1 << 19
 
 @dataclass(frozen=True, kw_only=True)
 class Dialect:
-    """How to split one file into cells."""
+    """Says how to split one file into cells."""
 
     encoding: str
     delimiter: str
@@ -42,7 +42,7 @@ class Dialect:
 
 
 class Record(NamedTuple):
-    """A row, and the lines that it stands on."""
+    """Holds a row, and the lines that it stands on."""
 
     first: int
     last: int
@@ -50,7 +50,7 @@ class Record(NamedTuple):
     unclosed: bool  # a stray quote made it run on into the rows below
 
     def quote_error(self, name: str) -> InputError:
-        """The error for an unclosed record."""
+        """Return the error for an unclosed record."""
         return InputError(
             f"A quote that opens on line {self.first:,} of {name} is not closed. Close it, or put "
             'the whole cell in quotes and double the quote inside it ("").'
@@ -58,7 +58,7 @@ class Record(NamedTuple):
 
 
 def records(lines: Iterable[str], delimiter: str, skip: int, backslashes: bool) -> Iterator[Record]:
-    """The rows after the first `skip` lines, untrimmed, without the blank ones."""
+    """Yield the rows after the first `skip` lines, untrimmed, without the blank ones."""
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     taken: list[str] = []
 
@@ -92,7 +92,7 @@ def _closes(lines: list[str], delimiter: str) -> bool:
 def read_rows(
     start: Callable[[], pa.NativeFile], name: str, dialect: Dialect, warnings: list[str]
 ) -> Iterator[pa.RecordBatch]:
-    """All rows of the stream that `start` opens. An empty cell is null, and blank rows are gone."""
+    """Yield the rows of the stream that `start` opens, but no blank ones. Empty cells are null."""
     done = 0
     if dialect.encoding == "utf-8" and not dialect.backslashes:
         try:
@@ -130,7 +130,7 @@ def _regular_batches(stream: pa.NativeFile, dialect: Dialect) -> Iterable[pa.Rec
 
 
 def _is_suspect(column: pa.Array, dialect: Dialect) -> bool:
-    """Whether Arrow may have missed a quote after a space, or let a cell swallow other rows."""
+    """Tell whether Arrow may have missed a quote after a space, or read rows into one cell."""
     data = bytes(column.buffers()[2] or b"")
     if b' "' in data and pc.any(pc.match_substring_regex(column, '^ +"')).as_py():
         return True
@@ -173,7 +173,7 @@ def _mended_rows(
 
 
 def _has_swallowed_rows(cells: list[str], delimiter: str, width: int) -> bool:
-    """Whether a record of several lines would be whole rows, if its quotes were mere text."""
+    """Tell whether a record of several lines would be whole rows, if its quotes were mere text."""
     lines = [line for line in re.split("[\r\n]+", delimiter.join(cells)) if line.strip(BLANKS)]
     whole = [line.count(delimiter) == width - 1 for line in lines]
     return width > 1 and len(lines) > 1 and sum(whole) >= 0.9 * len(lines)

@@ -1,1 +1,1 @@
-"""Readers of the formats that say what type each value has."""
+"""Read the formats that say what type each value has."""

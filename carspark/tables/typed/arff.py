@@ -1,4 +1,4 @@
-"""Weka's ARFF files, dense or sparse.
+"""Read Weka's ARFF files, dense or sparse.
 
 SciPy's reader takes neither sparse rows nor strings, and liac-arff takes no dates.
 """
@@ -48,7 +48,7 @@ _DATE_PARTS = {
 
 @dataclass
 class _Attribute:
-    """A column: its declaration, and the cells that have been read."""
+    """Holds a column's declaration, and the cells that have been read."""
 
     name: str
     kind: str  # numeric, nominal, string or date
@@ -57,7 +57,7 @@ class _Attribute:
 
     @property
     def omitted(self) -> str | None:
-        """The cell that a sparse row leaves out."""
+        """Return the cell that a sparse row leaves out."""
         return self.values[0] if self.kind == "nominal" else "0" if self.kind == "numeric" else None
 
     def add(self, cells: tuple[str | None, ...]) -> None:
@@ -81,7 +81,7 @@ class _Attribute:
 
 
 def open_arff(file: File, encoding: str | None) -> Stored:
-    """One file, in memory. Nominal attributes are categories, even if their values are numbers."""
+    """Read a file into memory. Nominal attributes are categories, even if they are numbers."""
     data = file.head(LARGE_BYTES + 1)
     if len(data) > LARGE_BYTES:
         raise _too_large(file.name, f"{LARGE_BYTES >> 20} MB")
@@ -113,7 +113,7 @@ def _too_large(name: str, limit: str) -> InputError:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
-    """The numbered lines, without comments and blank ones."""
+    """Yield the numbered lines, without comments and blank ones."""
     for number, found in enumerate(re.finditer(r"([^\r\n]*)(?:\r\n?|\n|$)", text), 1):
         line = found[1]
         if "%" in line and (code := _BEFORE_COMMENT.match(line)):
@@ -176,7 +176,7 @@ def _row(line: str, omitted: list[str | None]) -> list[str | None]:
 
 
 def _split(text: str) -> list[str]:
-    """The values between commas or tabs, with their quotes."""
+    """Return the values between commas or tabs, with their quotes."""
     if "'" not in text and '"' not in text and "\t" not in text:
         return [value.strip() for value in text.split(",")]
     values, at = [], 0

@@ -1,4 +1,4 @@
-"""What the readers of columnar formats share."""
+"""Hold what the readers of columnar formats share."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -17,31 +17,31 @@ FOOTER_THREADS = 8
 
 
 def open_columnar(table: Partitioned, name: str, open_file: Callable[[File], Stored]) -> Stored:
-    """Files as one table. Only their footers are read now."""
+    """Open files as one table. Only their footers are read now."""
     with ThreadPoolExecutor(FOOTER_THREADS) as pool:
         return without_pandas_indexes(table.joined(list(pool.map(open_file, table.files)), name))
 
 
 def pandas_indexes(names: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The columns in which pandas stored an unnamed index, and the warnings for dropping them."""
+    """Return the columns that hold an unnamed pandas index, and warnings for dropping them."""
     found = [name for name in names if re.fullmatch(r"__index_level_\d+__", name)]
     return found, [f"Left out the column {name}, which is pandas' row index." for name in found]
 
 
 def without_pandas_indexes(stored: Stored) -> Stored:
-    """A table without the columns in which pandas stored an unnamed index."""
+    """Return a table without the columns in which pandas stored an unnamed index."""
     indexes, warnings = pandas_indexes(stored.schema.names)
     schema = pa.schema([field for field in stored.schema if field.name not in indexes])
     return Stored(schema, stored.pieces, [*stored.warnings, *warnings], orders=stored.orders)
 
 
 def batch_rows(columns: Sequence[str]) -> int:
-    """How many rows of these columns to read at a time."""
+    """Tell how many rows of these columns to read at a time."""
     return min(BATCH_ROWS, _BATCH_CELLS // max(len(columns), 1))
 
 
 def declared(schema: pa.Schema, name: str) -> pa.Schema:
-    """A file's columns, without the ways of encoding them that may differ from file to file."""
+    """Return a file's columns without their encodings, which may differ from file to file."""
     leaves(schema, name)  # refuses repeated names
     kinds = (f.type.value_type if pa.types.is_dictionary(f.type) else f.type for f in schema)
     return pa.schema(zip(schema.names, map(plain_type, kinds), strict=True))

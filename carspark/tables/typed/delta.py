@@ -1,4 +1,4 @@
-"""Delta tables, read in this process with the package deltalake."""
+"""Read Delta tables in this process, with the package deltalake."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -14,7 +14,7 @@ from carspark.tables.typed.columnar import batch_rows, declared
 
 
 def open_delta(uri: str) -> Stored:
-    """The version of a Delta table that is current now; later commits are not seen."""
+    """Open the version of a Delta table that is current now; later commits are not seen."""
     name = without_credentials(uri)
     try:
         from deltalake import DeltaTable

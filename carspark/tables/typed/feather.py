@@ -1,4 +1,4 @@
-"""Feather files, which are Arrow's own format."""
+"""Read Feather files, which are Arrow's own format."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,7 +13,7 @@ from carspark.tables.typed.columnar import declared
 
 
 def open_feather(file: File) -> Stored:
-    """One file. Version 1, a stream and a file that is compressed as a whole go into memory."""
+    """Open a file. Version 1, a stream and a file compressed as a whole go into memory."""
     with reading(file.name), file.open() as stream:
         start = stream.read(6)
         if start != b"ARROW1" or not stream.seekable():

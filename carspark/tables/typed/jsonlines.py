@@ -1,4 +1,4 @@
-"""JSON Lines, read in this process."""
+"""Read JSON Lines in this process."""
 
 import io
 import json
@@ -21,7 +21,7 @@ _BLOCK_BYTES = 16 << 20
 
 
 def open_json(table: Partitioned, name: str) -> Stored:
-    """Files with one object a line, as one table. A small file may hold one array of objects."""
+    """Open files of one object a line as one table. A small file may hold an array of objects."""
     open_file = _streamed if is_large(table.files) else _loaded
     stored = table.joined([open_file(file) for file in table.files], name)
     if not stored.schema.names:
@@ -81,7 +81,7 @@ def _parse(block: bytes, schema: pa.Schema | None = None) -> pa.Table:
 
 
 def _without_times(field: pa.Field) -> pa.Field:
-    """Arrow takes some texts for times. Spark does not, and both must see the same values."""
+    """Declare as text what Arrow took for times, so that it sees the values that Spark does."""
     if pa.types.is_struct(field.type):
         return field.with_type(pa.struct([_without_times(child) for child in field.type]))
     if pa.types.is_list(field.type):
@@ -108,7 +108,7 @@ def _objects(text: str, name: str) -> list[dict[str, Any]]:
 
 
 def _column(cells: list[Any]) -> pa.Array:
-    """Values of several types become text, as they do on Spark."""
+    """Convert JSON values to an array. Those of mixed types become text, as they do on Spark."""
     kinds = {type(cell) for cell in cells if cell is not None}
     if kinds == {dict} and (keys := dict.fromkeys(key for cell in cells for key in cell or ())):
         children = [_column([(cell or {}).get(key) for cell in cells]) for key in keys]

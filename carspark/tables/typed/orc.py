@@ -1,4 +1,4 @@
-"""ORC files, read in this process."""
+"""Read ORC files in this process."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -11,7 +11,7 @@ from carspark.tables.typed.columnar import declared
 
 
 def open_orc(file: File) -> Stored:
-    """One file, with a piece for each stripe."""
+    """Open a file, with a piece for each stripe."""
     from pyarrow import orc
 
     with reading(file.name), file.open_unchanged() as stream:

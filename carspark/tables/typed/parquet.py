@@ -1,4 +1,4 @@
-"""Parquet files, read with pyarrow: in this process, or in Spark's tasks."""
+"""Read Parquet files with pyarrow: in this process, or in Spark's tasks."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -25,7 +25,7 @@ _KEEP_ORDER = ("parquet-cpp", "Polars")  # writers that store a dictionary whole
 
 
 def open_parquet(table: Partitioned, name: str, *, for_tasks: bool = False) -> Stored:
-    """Parquet files as one table. Only their footers and their orders are read now.
+    """Open Parquet files as one table. Only their footers and their orders are read now.
 
     Pieces `for_tasks` are of about even size, and read their footers again, so as to pickle small.
     """
@@ -41,7 +41,7 @@ def open_parquet(table: Partitioned, name: str, *, for_tasks: bool = False) -> S
 
 
 def _runs(sizes: Sequence[int], wanted: int) -> Iterator[slice]:
-    """Stretches of `sizes` whose sums come as near to `wanted` as whole entries allow."""
+    """Yield stretches of `sizes` whose sums come as near to `wanted` as whole entries allow."""
     start = total = 0
     for index, size in enumerate(sizes):
         if total and total + size / 2 > wanted:
@@ -65,7 +65,7 @@ def _reader(stream: pa.NativeFile, **settings: Any) -> Any:
 
 
 def _open_file(file: File, *, keep_footer: bool) -> tuple[Stored, list[int]]:
-    """One file, and the number of rows in each of its pieces."""
+    """Open a file, and count the rows in each of its pieces."""
     with reading(file.name), file.open_unchanged() as stream:
         reader = _reader(stream)
         footer, schema = reader.metadata, declared(reader.schema_arrow, file.name)
@@ -104,7 +104,7 @@ def _orders(reader: Any) -> Orders:
 
 
 def _with_instants(field: pa.Field, is_int96: Iterator[bool]) -> pa.Field:
-    """`field` with its INT96 timestamps as instants in UTC, which is what Spark means by them.
+    """Declare a field's INT96 timestamps as instants in UTC, as Spark means them.
 
     `is_int96` has an entry for each leaf of the file's schema, in order.
     """
@@ -120,7 +120,7 @@ def _with_instants(field: pa.Field, is_int96: Iterator[bool]) -> pa.Field:
 
 @dataclass(frozen=True)
 class _RowGroups:
-    """A piece: some row groups of one file."""
+    """Reads some row groups of one file, as a piece of the table."""
 
     file: File
     groups: range
@@ -143,7 +143,7 @@ class _RowGroups:
                 )
 
     def _as_dictionaries(self, footer: Any, columns: Sequence[str]) -> list[int]:
-        """The text columns that pyarrow can read as dictionaries: those with no delta encoding."""
+        """List the text columns with no delta encoding, which can be read as dictionaries."""
         groups = [footer.row_group(group) for group in self.groups]
         return [
             position

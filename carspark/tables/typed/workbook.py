@@ -1,4 +1,4 @@
-"""One sheet of an Excel workbook (.xlsx), read with openpyxl."""
+"""Read one sheet of an Excel workbook (.xlsx), with openpyxl."""
 
 import datetime
 import warnings as python_warnings
@@ -38,7 +38,7 @@ Row = tuple[int, dict[int, Any]]  # a row's number, and its filled cells by posi
 
 
 def open_workbooks(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
-    """Of each workbook the chosen sheet, or else the first visible one with cells, in memory."""
+    """Read each workbook's chosen sheet, or else its first visible one with cells."""
     joined = table.joined([_open_file(file, options) for file in table.files], name)
     rows = all_rows(joined)
     texts = [field.name for field in rows.schema if field.type == pa.string()]
@@ -71,7 +71,7 @@ def _open_file(file: File, options: ReadOptions) -> Stored:
 
 
 def _cells_in(archive: ZipFile, entry: ZipInfo) -> int:
-    """About how many cells a sheet has. Counting their tags takes a hundredth of parsing them."""
+    """Estimate a sheet's cells by their tags, in a hundredth of the time that parsing takes."""
     with archive.open(entry) as stream:
         blocks = iter(partial(stream.read, 1 << 22), b"")
         return sum(block.count(tag) for block in blocks for tag in (b"<c ", b"<c>", b"<c/", b":c "))
@@ -95,7 +95,7 @@ def _opened(file: File) -> Iterator[Any]:
 
 
 def _read_sheet(book: Any, name: str, wanted: str | None) -> tuple[str, list[Row], list[str]]:
-    """What to call the sheet, its rows that are not blank, and warnings."""
+    """Return a name for the sheet, its rows that are not blank, and warnings."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     titles = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
     if wanted is not None:
@@ -149,7 +149,7 @@ def _too_large(name: str) -> InputError:
 
 
 def _table(rows: Sequence[Row], name: str, options: ReadOptions, warnings: list[str]) -> Stored:
-    """The rows below the header, in the columns that have any cell."""
+    """Return the rows below the header, in the columns that have any cell."""
     rows = [row for row in rows if row[0] >= (options.header_line or 0)]
     if not rows:
         raise InputError(f"The {name} has nothing from row {options.header_line} on.")
@@ -174,7 +174,7 @@ def _table(rows: Sequence[Row], name: str, options: ReadOptions, warnings: list[
 
 
 def _column(cells: list[Any], kinds: set[type]) -> pa.Array:
-    """Cells that are all numbers, all booleans or all dates keep their type. Others become text."""
+    """Convert cells to an array: of their type if all are numbers, booleans or dates, else text."""
     if not kinds:
         return pa.nulls(len(cells))
     if kinds == {datetime.datetime}:

@@ -1,1 +1,1 @@
-"""The option `where`: Spark SQL conditions that keep the same rows on every engine."""
+"""Apply the option `where`, a Spark SQL condition that keeps the same rows on every engine."""

@@ -1,4 +1,4 @@
-"""Bringing the two sides of a comparison to one type, in Arrow and in Spark SQL alike."""
+"""Bring the two sides of a comparison to one type, in Arrow and in Spark SQL alike."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ _FROM_TEXT = {
 
 
 def widened(array: pa.Array) -> pa.Array:
-    """A column as the widest type of its family. A time is the wall clock of its own zone."""
+    """Cast a column to its family's widest type. A time becomes its own zone's wall clock."""
     kind, types = array.type, pa.types
     if types.is_dictionary(kind):
         return widened(array.dictionary).take(array.indices)
@@ -51,7 +51,7 @@ def widened(array: pa.Array) -> pa.Array:
 
 
 def common_type(kinds: Sequence[pa.DataType]) -> pa.DataType | None:
-    """The type in which values of these types compare, if there is one."""
+    """Return the type in which values of these types compare, if there is one."""
     known = set(kinds) - {pa.null()}
     typed = known - {pa.string()}
     if not typed:
@@ -66,7 +66,7 @@ def common_type(kinds: Sequence[pa.DataType]) -> pa.DataType | None:
 
 
 def from_text(text: Values, kind: pa.DataType, what: str) -> Values:
-    """Text as a `kind`. A cell with no digit, such as NA, is null; other misfits are errors."""
+    """Convert text to `kind`. A cell with no digit, such as NA, is null; other misfits fail."""
     is_literal = isinstance(text, pa.Scalar)
     cells = pc.utf8_trim(pa.repeat(text, 1) if is_literal else text, " ")
     reading = _FROM_TEXT[kind]
@@ -88,7 +88,7 @@ def from_text(text: Values, kind: pa.DataType, what: str) -> Values:
 
 
 def from_text_sql(text: str, kind: pa.DataType) -> str:
-    """`from_text` in Spark SQL. It gives the same answers whether ANSI mode is on or off."""
+    """Write `from_text` in Spark SQL, with the same answers whether ANSI mode is on or off."""
     reading = _FROM_TEXT[kind]
     message = f"concat('In where, ', {text}, ' is not {reading.noun}.')"
     return (
@@ -98,16 +98,16 @@ def from_text_sql(text: str, kind: pa.DataType) -> str:
 
 
 def is_instant(kind: pa.DataType) -> bool:
-    """Whether this is the type of timestamp that Spark shows in the session's time zone."""
+    """Tell whether this is the type of timestamp that Spark shows in the session's time zone."""
     return bool(pa.types.is_timestamp(kind) and kind.tz)
 
 
 def wall_clock_sql(instant: str) -> str:
-    """Spark SQL for the wall clock in UTC at an instant."""
+    """Write Spark SQL for the wall clock in UTC at an instant."""
     microsecond = "INTERVAL '0.000001' SECOND"
     return f"(TIMESTAMP_NTZ '1970-01-01 00:00:00' + {microsecond} * unix_micros({instant}))"
 
 
 def refusal_sql(message: str) -> str:
-    """Spark SQL that fails the job, in the form that the Spark engine turns into an InputError."""
+    """Write Spark SQL that fails the job, in a form that the engine turns into an InputError."""
     return f"raise_error(concat('{REFUSAL_MARK}', substring(to_json(array({message})), 2)))"

@@ -1,4 +1,4 @@
-"""Spark SQL conditions, evaluated on Arrow batches."""
+"""Evaluate the Spark SQL condition of `where` on Arrow batches."""
 
 import re
 from collections.abc import Sequence
@@ -55,7 +55,7 @@ _SUPPORTED = (
 
 
 class Condition:
-    """A condition that has been checked against a table's fields."""
+    """Applies a `where` condition, which it has checked against a table's fields."""
 
     def __init__(self, text: str, fields: Sequence[Field], notations: Notations) -> None:
         self._tree, self._notations = _parse(text), notations
@@ -70,7 +70,7 @@ class Condition:
         self._conversions = trial.conversions
 
     def mask(self, batch: pa.RecordBatch) -> pa.Array:
-        """Which rows of a batch of whole columns pass."""
+        """Tell which rows of a batch of whole columns pass."""
         columns = {
             key: widened(respelt(values(batch, field), self._notations.get(field.name, {})))
             for key, field in self._columns.items()
@@ -81,7 +81,7 @@ class Condition:
         return passes.fill_null(False)
 
     def spark_sql(self) -> str:
-        """The condition for Spark, with its conversions spelt out.
+        """Write the condition for Spark, with its conversions spelt out.
 
         It keeps the rows that `mask` keeps, in any time zone of the session.
         """
@@ -106,7 +106,7 @@ class Condition:
         return tree.sql("spark")
 
     def _compared_as_instants(self) -> set[int]:
-        """By id, the sides of comparisons of an instant with constants, which Spark pushes down."""
+        """Return the ids of the sides that compare an instant with constants, for pushdown."""
         found = set()
         for node in self._tree.walk():
             if node.key in (*_COMPARISONS, "between", "in"):
@@ -119,7 +119,7 @@ class Condition:
 
 
 def may_pass(text: str, known: pa.RecordBatch) -> list[int]:
-    """The rows that a condition does not rule out, when only some of its columns are known."""
+    """Return the rows that a condition does not rule out, given only some of its columns."""
     tree, fields = _parse(text), leaves(known.schema, "the partitions")
     possible = np.ones(known.num_rows, bool)
     for term in tree.flatten() if isinstance(tree, exp.And) else [tree]:
@@ -165,7 +165,7 @@ def _unsupported(node: Node) -> InputError:
 
 
 class _Evaluation:
-    """One walk of a condition's tree over some columns, with SQL's three-valued logic."""
+    """Walks a condition's tree once over some columns, with SQL's three-valued logic."""
 
     def __init__(self, columns: dict[str, pa.Array]) -> None:
         self._columns = columns
@@ -286,7 +286,7 @@ def _compare(kernel: str, a: Values, b: Values) -> Values:
 
 
 def _divide(key: str, a: Values, b: Values) -> Values:
-    """The quotient or the remainder; null where `b` is zero."""
+    """Return the quotient or the remainder; null where `b` is zero."""
     b = pc.if_else(pc.equal(b, 0), pa.scalar(None, b.type), b)
     if key == "div":
         return pc.divide(*(pc.cast(side, pa.float64(), safe=False) for side in (a, b)))

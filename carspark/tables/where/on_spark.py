@@ -1,4 +1,4 @@
-"""Filtering a Spark frame, so that no setting of the session changes which rows are kept."""
+"""Filter a Spark frame, so that no setting of the session changes which rows are kept."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _TEXTS = (TokenType.STRING, TokenType.RAW_STRING)
 def passing_rows(
     frame: DataFrame, where: str, fields: Sequence[Field], notations: Notations | None
 ) -> DataFrame:
-    """The rows of `frame` that pass `where`. Only the frame of a text file has `notations`."""
+    """Keep the rows of `frame` that pass `where`. Only a text file's frame has `notations`."""
     if notations is not None:
         where = Condition(where, fields, notations).spark_sql()
     elif any(is_instant(field.type) for field in fields):
@@ -45,7 +45,7 @@ def passing_rows(
 
 
 def _replacements(where: str, copies: dict[str, str]) -> Iterator[tuple[int, int, str]]:
-    """The stretches of `where` that a session's settings bear on, and what to put there.
+    """Yield the stretches of `where` that a session's settings bear on, and what to put there.
 
     A column whose name Spark would expand is replaced by a copy, which is added to `copies`.
     """
@@ -68,7 +68,7 @@ def _replacements(where: str, copies: dict[str, str]) -> Iterator[tuple[int, int
 
 
 def _terms(where: str) -> list[list[Any]]:
-    """The tokens of `where`, with those of a dotted name together."""
+    """Return the tokens of `where`, with those of a dotted name together."""
     terms: list[list[Any]] = []
     for token in sqlglot.tokenize(where, read="spark"):
         if terms and TokenType.DOT in (token.token_type, terms[-1][-1].token_type):
