@@ -11,9 +11,9 @@ from llvmlite import binding
 from benchmarks import (
     baskets,
     designs,
+    finding_speed,
     findings,
     findings_truth,
-    fpgrowth,
     paper,
     scale,
     scaling,
@@ -28,10 +28,8 @@ BENCHMARKS = {
     "savings": paper.savings,
     "corrections": paper.corrections,
     "wylight": wylight.wylight,
-    "fpgrowth": fpgrowth.fpgrowth,
     "scaling": scaling.scaling,
     "rate": scaling.rate,
-    "key-rules": scaling.key_rules,
     "adult-growth": scaling.adult_growth,
     "startup": startup.startup,
     "strata": designs.strata,
@@ -46,7 +44,9 @@ BENCHMARKS = {
     "findings-planted": findings_truth.planted,
     "findings-detectable": findings_truth.detectable,
     "findings-growth": findings.growth,
-    "findings-time": findings.cost,
+    "find": finding_speed.speed,
+    "find-wide": finding_speed.wide,
+    "find-billion": finding_speed.billion,
 }
 
 
@@ -57,7 +57,7 @@ def main() -> None:
     parser.add_argument("--wylight", help="the executable of Westfall-Young light")
     parser.add_argument("--scratch", type=Path, help="where to keep generated tables (1 GB)")
     given = parser.parse_args()
-    on_request = {"billion"} if given.wylight else {"billion", "wylight"}
+    on_request = {"billion", "find-billion", *([] if given.wylight else ["wylight"])}
     names = given.names or [name for name in BENCHMARKS if name not in on_request]
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark called {min(unknown)}")

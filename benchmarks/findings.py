@@ -13,7 +13,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 import carspark
 from benchmarks import finding_tables
-from benchmarks.measure import public_table, random_file, show
+from benchmarks.measure import public_table, show
 
 
 def matches(result: carspark.Result, table: pd.DataFrame) -> np.ndarray:
@@ -25,7 +25,7 @@ def matches(result: carspark.Result, table: pd.DataFrame) -> np.ndarray:
 
 def by_findings(train: pd.DataFrame, labels: np.ndarray, test: pd.DataFrame):
     """The chance of each class in the rows `test`, and the number of conditions."""
-    result = carspark.mine(train.assign(outcome=labels), label="outcome")
+    result = carspark.find(train.assign(outcome=labels), label="outcome")
     if not result.model:
         return np.full((len(test), labels.max() + 1), 1 / (labels.max() + 1)), 0
     scores = result.model["intercepts"] + matches(result, test) @ result.model["coefficients"]
@@ -116,22 +116,3 @@ def growth(given: Namespace) -> None:
         said = [" and ".join(names) for names in result.findings["antecedent"].to_pylist()]
         rows.append([size, result.key_rules.num_rows, len(said), "; ".join(said)])
     show("Adult, resampled", ["rows", "key rules", "findings", "which"], rows)
-
-
-def cost(given: Namespace) -> None:
-    tables = {
-        "adult": (given.data / "adult.csv", {}, 5),
-        "10,000,000 x 20, five planted rules": (random_file(given.scratch, 10**7, 2, True), {}, 1),
-        "10,000,000 x 20 of noise, at 5%": (
-            random_file(given.scratch, 10**7),
-            {"min_support": 0.05},
-            1,
-        ),
-    }
-    rows = []
-    for name, (path, options, repeats) in tables.items():
-        runs = [carspark.mine(path, label="class", **options).stage_seconds for _ in range(repeats)]
-        search = min(run.pop("find") for run in runs)
-        rest = min(sum(run.values()) for run in runs)
-        rows.append([name, rest, search, search / rest])
-    show("The time of findings", ["table", "all other stages, s", "findings, s", "ratio"], rows)

@@ -29,7 +29,9 @@ KINDS = {
 
 
 def findings_of(table: pd.DataFrame, **options: object) -> carspark.Result:
-    return carspark.mine(table, label="class", threads=1, **{"correction": "bonferroni", **options})
+    """Only `mine` has a holdout. Without one, it gives the findings that `find` gives."""
+    flow = carspark.mine if "correction" in options else carspark.find
+    return flow(table, label="class", threads=1, **options)
 
 
 def columns_of(result: carspark.Result) -> list[set[str]]:

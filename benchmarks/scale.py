@@ -100,8 +100,8 @@ def _run(path: Path, small: Path, engine: str) -> dict:
         _mine(small, spark=spark, shard_rows=30_000)
         with _idle_share(spark) as idle:
             seconds, result = fastest(partial(_mine, path, spark=spark), 1)
-    found = [_counts(rule) for rule in result.key_rules.to_pylist()]
-    planted = [_counts(rule) for rule in json.loads(rules_path(path).read_text())]
+    found = [counts_of(rule) for rule in result.key_rules.to_pylist()]
+    planted = [counts_of(rule) for rule in json.loads(rules_path(path).read_text())]
     return {
         "engine": engine,
         "rows": result.n_rows,
@@ -113,7 +113,7 @@ def _run(path: Path, small: Path, engine: str) -> dict:
     }
 
 
-def _counts(rule: dict) -> tuple:
+def counts_of(rule: dict) -> tuple:
     return set(rule["antecedent"]), rule["consequent"], rule["count"], rule["antecedent_count"]
 
 

@@ -54,22 +54,6 @@ def rate(given: Namespace) -> None:
     show(f"Against AND + popcount at {limit:.3g} a second", [*header, "share of that"], rows)
 
 
-def key_rules(given: Namespace) -> None:
-    tables = {
-        "adult": public_table(given.data, "adult"),
-        "10,000,000 × 20, five planted rules": random_file(given.scratch, 10_000_000, planted=True),
-    }
-    rows = []
-    for name, data in tables.items():
-        job = partial(carspark.mine, data, label="class", max_findings=0)
-        seconds, result = warm(job) if name == "adult" else fastest(job, 1)
-        own = result.stage_seconds["explain"]
-        counts = result.n_significant, result.key_rules.num_rows
-        rows.append([name, *counts, seconds - own, own, own / (seconds - own)])
-    header = ["table", "significant", "key rules", "the rest, s", "key rules, s", "ratio"]
-    show("What key rules add to the default job", header, rows)
-
-
 def adult_growth(given: Namespace) -> None:
     """Adult's rows, resampled, with labels drawn from a boosted model of its own."""
     from sklearn.ensemble import HistGradientBoostingClassifier

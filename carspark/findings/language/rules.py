@@ -58,6 +58,12 @@ class Language:
         ]
         self._costs: dict[Term, float] = {}
 
+    def of_columns(self, numbers: list[int]) -> "Language":
+        """Return the language of some columns, in which every rule costs what it does here."""
+        part = Language([self.columns[number] for number in numbers], 1, self.max_length)
+        part.column_cost, part.length_costs = self.column_cost, self.length_costs
+        return part
+
     @property
     def n_codes(self) -> int:
         return self.firsts[-1]

@@ -30,10 +30,13 @@ class Search:
         #: What it was last worth to grow a rule for a class.
         self._promise: dict[tuple[int, Rule], float] = {}
 
+    def singles(self) -> list[Finding]:
+        """Find the findings of one condition."""
+        return self._extended([], self._with_single, self._most)
+
     def run(self) -> list[Finding]:
         """Single conditions come first, as they are quick to find, and revisits join them up."""
-        findings = self._extended([], self._with_single, self._most)
-        findings = joined_up(self._models, self._revisited(findings, set()))
+        findings = joined_up(self._models, self._revisited(self.singles(), set()))
         for _ in range(_ROUNDS):
             before, self._promise = findings, {}
             findings = self._extended(findings, self._with_best, self._most + _OVER)
