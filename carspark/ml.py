@@ -28,6 +28,7 @@ from carspark.basics.limits import MAX_CLASSES
 from carspark.conditions.quoting import quoted
 from carspark.conditions.rule_set import RuleSet
 from carspark.conditions.schema import RULES
+from carspark.options import MineOptions
 from carspark.results.applying.adding_on_spark import with_steps
 from carspark.results.applying.bound_rules import check_extensible
 from carspark.results.applying.prediction import Predictions
@@ -85,11 +86,13 @@ class RuleClassifier(
 
     It reads plain columns as they are, so it needs no indexer, imputer or assembler: `inputCols`,
     or else all but the label. `weightCol` holds whole numbers, how many times each row counts.
-    Give Params as keywords, here or to `setParams`; `explainParams()` lists them.
+    Give Params as keywords, here or to `setParams`; `explainParams()` lists them. With
+    `mineRules=False` it calls `carspark.find`, which gives the same model sooner.
     """
 
     maxFindings = _param("maxFindings", "the most findings in the model", TypeConverters.toInt)
     alpha = _param("alpha", "the chance that any finding is false", TypeConverters.toFloat)
+    mineRules = _param("mineRules", "false skips the mined rules", TypeConverters.toBoolean)
     correction = _param("correction", "as in carspark.mine", TypeConverters.toString)
     minSupport = _param("minSupport", "fewest rows that a rule must match: a count, share or auto")
     maxLength = _param("maxLength", "the most conditions in a rule", TypeConverters.toInt)
@@ -100,9 +103,8 @@ class RuleClassifier(
 
     def __init__(self, **params: Any) -> None:
         super().__init__()
-        self._setDefault(
-            maxFindings=12, alpha=0.05, correction="permutation-fwer", minSupport="auto", seed=0
-        )
+        self._setDefault(maxFindings=12, alpha=0.05, minSupport="auto", seed=0)
+        self._setDefault(mineRules=True, correction=MineOptions.correction)
         self.setParams(**params)
 
     def setParams(self, **params: Any) -> RuleClassifier:
@@ -114,14 +116,18 @@ class RuleClassifier(
         return self._set(**params)
 
     def _fit(self, dataset: DataFrame) -> RuleClassificationModel:
+        from carspark.flows.find import find
         from carspark.flows.mine import mine
 
-        given = {name: self.getOrDefault(name) for name in _OPTIONS if self.isDefined(name)}
-        others = self.getOrDefault("options") if self.isDefined("options") else {}
+        params = {param.name: value for param, value in self.extractParamMap().items()}
+        given = {option: params[name] for name, option in _OPTIONS.items() if name in params}
+        others, mines = params.get("options", {}), params.get("mineRules", True)
         for name in others:
             if name in (*_OPTIONS.values(), "target"):
                 raise InputError(f"options cannot hold {name!r}, which a Param or the label sets.")
-        result = mine(dataset, **{_OPTIONS[name]: value for name, value in given.items()}, **others)
+        if not mines and given["correction"] == MineOptions.correction:
+            del given["correction"]  # `find` refuses any other by name
+        result = (mine if mines else find)(dataset, **given, **others)
 
         label = result.options["label"].casefold()
         is_numeric = any(
@@ -195,7 +201,7 @@ class RuleClassificationModel(
         return frame.select(*own, *added.values()).toDF(*dataset.columns, *added)
 
     def _outputs(self, mined: list[str]) -> list[str]:
-        """The three columns in SQL, after `Predictions.scoring_steps`, with arrays for vectors."""
+        """Write the three columns in SQL, to follow `scoring_steps`, with arrays for vectors."""
         is_numeric = self._state()["is_numeric"]
         labels = [float(name) if is_numeric else name for name in mined]
         logs = [

@@ -9,9 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from carspark.basics.arrays import Array
+from carspark.basics.declare import require
 from carspark.basics.errors import InputError, brief
+from carspark.flows.find import find
 from carspark.flows.mine import mine
-from carspark.options import Correction
+from carspark.options import Correction, MineOptions
 from carspark.results.applying.adding import matched_batches
 from carspark.results.applying.prediction import Predictions
 from carspark.tables.frames.columns import from_numpy
@@ -47,16 +49,20 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     presence of each entry counts. With no finding, every row gets the classes' base rates.
 
     The parameters are those of `carspark.mine`, with `random_state` for its `seed`. `options`
-    holds any others, such as `{"strata": ["region"]}`.
+    holds any others, such as `{"strata": ["region"]}`. With `mine_rules=False` it calls
+    `carspark.find`, which gives the same model sooner, and no mined rules in `result_`.
 
     After `fit`, `findings_` is the table of findings, and `result_` the whole `carspark.Result`.
     """
+
+    mine_rules = True  # for estimators that were pickled before they had this parameter
 
     def __init__(
         self,
         *,
         max_findings: int = 12,
         alpha: float = 0.05,
+        mine_rules: bool = True,
         correction: Correction = "permutation-fwer",
         min_support: str | int | float = "auto",
         max_length: int | None = None,
@@ -66,6 +72,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     ) -> None:
         self.max_findings = max_findings
         self.alpha = alpha
+        self.mine_rules = mine_rules
         self.correction = correction
         self.min_support = min_support
         self.max_length = max_length
@@ -75,7 +82,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any) -> RuleClassifier:
         """Search for the findings of the classes `y`, and fit their model."""
-        options, table = self._mining_options(), self._table(X, y, reset=True)
+        options, table = self._search_options(), self._table(X, y, reset=True)
         label = _free_name(getattr(y, "name", None), self._names())
         y = column_or_1d(y, warn=True)
         assert_all_finite(y, input_name="y")
@@ -88,7 +95,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         source = open_table(table, ReadOptions(), added={label: pa.array(names).take(codes)})
         listed = options.get("categorical") or ()
         options["categorical"] = [*([listed] if isinstance(listed, str) else listed), label]
-        result = mine(source, label=label, **options)
+        result = (mine if self.mine_rules else find)(source, label=label, **options)
         if lost := set(names) - set(result.class_totals):
             raise InputError(
                 f"The class {brief(min(lost))} of y counts as missing, or has no row left. "
@@ -98,7 +105,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict_proba(self, X: Any) -> Array:
-        """The probability of each of `classes_`: float64[rows, classes]."""
+        """Return the probability of each of `classes_`: float64[rows, classes]."""
         check_is_fitted(self)
         model = Predictions.of(self.result_)
         source = open_table(self._table(X, reset=False), ReadOptions(), needed=model.used.names)
@@ -111,7 +118,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return np.concatenate([np.empty((0, len(order))), *parts])[:, order]
 
     def predict(self, X: Any) -> Array:
-        """Each row's likeliest class."""
+        """Return each row's likeliest class."""
         best = self.predict_proba(X).argmax(axis=1)
         classes: Array = self.classes_[best]
         return classes
@@ -124,7 +131,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         return tags
 
-    def _mining_options(self) -> dict[str, Any]:
+    def _search_options(self) -> dict[str, Any]:
         options: dict[str, Any] = self.get_params(deep=False)
         others = dict(options.pop("options") or {})
         options["seed"] = options.pop("random_state")
@@ -133,10 +140,14 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         for name in others:
             if name in (*options, "label", "target"):
                 raise InputError(f"options cannot hold {name!r}, which a parameter or y sets.")
+        mines = options.pop("mine_rules")
+        require(isinstance(mines, bool | np.bool_), "mine_rules", mines, "True or False")
+        if not mines and self.correction == MineOptions.correction:
+            del options["correction"]  # `find` refuses any other by name
         return options | others
 
     def _table(self, X: Any, y: Any = "no_validation", *, reset: bool) -> Any:
-        """`X` with its columns named by their places, as in `fit`."""
+        """Return `X` with its columns named by their places, as in `fit`."""
         is_pandas = comes_from(X, "pandas") and X.ndim == 2
         is_polars = comes_from(X, "polars") and hasattr(X, "columns")
         if not (is_pandas or is_polars):
@@ -161,7 +172,7 @@ class RuleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
 
 def _free_name(wanted: object, taken: Sequence[str]) -> str:
-    """A name for the label that no column has, in any letter case."""
+    """Return a name for the label that no column has, in any letter case."""
     name = wanted.strip() if isinstance(wanted, str) and wanted.strip() else "label"
     while name.casefold() in {other.strip().casefold() for other in taken}:
         name += "_"

@@ -41,6 +41,8 @@ class Command:
     example: str
     positional: tuple[str, ...] = ()  # the options that are given by place, in order
     without: tuple[str, ...] = ()  # options of those groups that mean nothing to this command
+    #: Sees options that the command lacks, and may refuse one with a better reason than "unknown".
+    refuse_unknown: Callable[[Mapping[str, object]], None] = lambda options: None
 
     def options(self) -> Iterator[tuple[str, Field[Any], tuple[Any, ...]]]:
         """Each option's heading, declaration and accepted types."""

@@ -36,6 +36,7 @@ def read_config(path: str, command: Command) -> dict[str, Any]:
     for key, value in values.items():
         if key in known:
             continue
+        command.refuse_unknown({key: value})
         if isinstance(value, dict) and value.keys() & set(known):
             raise InputError(f"Unknown section [{key}] in {path}. Options stand at the top level.")
         raise InputError(f"Unknown key {key!r} in {path}. {suggest_option(key, known)}")

@@ -14,7 +14,8 @@ from carspark.version import VERSION
 
 #: Each is a module in `commands`, imported only when it is asked for.
 COMMANDS = {
-    "mine": "find the rules that survive correction for multiple testing",
+    "mine": "give the findings, and every rule that survives correction",
+    "find": "give the findings alone, which is much quicker",
     "compare": "run every correction on one table, side by side",
     "apply": "tag each row of a table with the stored rules that it matches",
     "predict": "give each row its likeliest class, by the stored findings",
@@ -48,7 +49,9 @@ def main(words: Sequence[str], job: SubmittedJob | None = None) -> int:
         streams.tell("Interrupted.")
         return 130
     except MemoryError:
-        streams.tell("Error: Out of memory. Raise --min-support, or use fewer columns or rows.")
+        streams.tell(
+            "Error: Out of memory. Use fewer columns or rows, or raise mine's --min-support."
+        )
         return 1
     except OSError as error:
         streams.tell(f"Error: {error}")

@@ -45,7 +45,7 @@ def parse(command: Command, name: str, summary: str, words: Sequence[str]) -> di
     if values.pop("help", False):
         streams.write_text(parser.format_help() + _positional_help(command))
         return None
-    places_given = _placed(rest, known)
+    places_given = _positional_words(rest, known, command)
     if extra := places_given[len(command.positional) :]:
         raise InputError(
             f"Unexpected argument {extra[0]!r}. Separate the values of a list with commas, and "
@@ -93,12 +93,14 @@ def _positional_help(command: Command) -> str:
     return "".join(["\narguments:\n", *lines]) if lines else ""
 
 
-def _placed(words: list[str], known: list[str]) -> list[str]:
-    """The words that argparse left over, which may stand anywhere among the flags."""
+def _positional_words(words: list[str], known: list[str], command: Command) -> list[str]:
+    """Return the words that argparse left over among the flags. An unknown flag is refused."""
     end = words.index("--") if "--" in words else len(words)
     for word in words[:end]:
         if word.startswith("-"):
             spelling = word.partition("=")[0]
+            name = spelling.removeprefix("--").removeprefix("no-").replace("-", "_")
+            command.refuse_unknown({name: word})
             raise InputError(f"Unknown flag {spelling}. {suggest_option(spelling, known)}")
     return words[:end] + words[end + 1 :]
 

@@ -9,7 +9,7 @@ from carspark.basics.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class ResultOptions:
-    result: str = required("the folder or URI that `carspark mine --output` wrote")
+    result: str = required("the folder or URI that --output of mine or find wrote")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class PrintOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class OutputOptions:
-    output: str | None = option(None, "save the rules and the report in this folder or URI")
+    output: str | None = option(None, "save the result and its report in this folder or URI")
     output_table: str | None = option(None, "write to this table of Spark's catalog")
     overwrite: bool = option(False, "replace carspark's earlier output")
     append: bool = option(False, "add to the output table if it exists")

@@ -14,7 +14,7 @@ from zipfile import ZipFile
 from carspark.cli.command import Settings
 from carspark.cli.options import InputOptions, SparkOptions
 from carspark.cli.streams import tell
-from carspark.options import MineOptions
+from carspark.options import FindOptions
 from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def check_input(settings: Settings) -> None:
 def open_input(
     settings: Settings, spark: SparkSession | None, notations: Notations | None = None
 ) -> Source:
-    """Open INPUT or --table. `notations` are those of the mined table, where there is one."""
+    """Open INPUT or --table. `notations` are those of a stored result, where there is one."""
     from carspark.tables.opening import open_catalog_table, open_table
 
     place, reading = settings.checked(InputOptions), settings.checked(ReadOptions)
@@ -67,7 +67,7 @@ def open_input(
     if "baskets" in settings.values:
         from carspark.flows.opening import unparsed_baskets
 
-        notations = unparsed_baskets(settings.checked(MineOptions))
+        notations = unparsed_baskets(settings.checked(FindOptions))
     return open_table(place.input, reading, spark, notations=notations)
 
 

@@ -6,11 +6,14 @@ from typing import Any, Literal
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from carspark.basics.errors import InputError
 from carspark.conditions.notations import Notation
 from carspark.conditions.schema import FINDINGS
 
 #: Which of the rules to use on other rows.
 Which = Literal["key", "significant", "findings"]
+#: Which of a result's tables to give to other programs.
+Content = Literal["rules", "findings"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -20,7 +23,7 @@ class RuleSet:
     A new field needs a default, which is its value for results that were stored without it.
     """
 
-    rules: pa.Table  # most significant first
+    rules: pa.Table  # most significant first; `find` leaves it empty, and their counts at 0
     n_rows: int  # rows with a label
     n_patterns: int  # patterns tested
     n_tests: int  # tests that the correction counts
@@ -32,7 +35,7 @@ class RuleSet:
     #: For each column: name, read_as, items (how many), missing (cells), cuts and note.
     columns: list[dict[str, Any]]
     warnings: list[str]
-    options: dict[str, Any]  # every option of `mine`, as used
+    options: dict[str, Any]  # every option of `mine` or of `find`, as used
     #: Under a holdout: exploratory_rows, evaluation_rows and exploratory_tests.
     holdout: dict[str, int] | None
     #: On a falling grid `log10_p`: how many tests were `observed` at or below each point, and
@@ -82,8 +85,29 @@ class RuleSet:
         return self.rules.filter(pc.is_valid(self.rules["key_rank"])).sort_by("key_rank")
 
 
-def chosen_rules(result: RuleSet, which: Which) -> pa.Table:
-    """The key rules, all the significant ones, or the findings."""
-    if which == "findings":
+def was_mined(result: RuleSet) -> bool:
+    """Return whether `mine` made this result, and not `find`, which has no correction."""
+    return "correction" in result.options
+
+
+def chosen_rules(result: RuleSet, which: Which | None) -> pa.Table:
+    """Return the rules that are asked for: by default the key rules, or the findings of `find`."""
+    if means_findings("rules", which, was_mined(result)):
         return result.findings
-    return result.key_rules if which == "key" else result.rules.filter(result.rules["significant"])
+    rules = result.rules
+    return rules.filter(rules["significant"]) if which == "significant" else result.key_rules
+
+
+def chosen_content(content: Content | None, is_mined: bool) -> Content:
+    """Name the table that is asked for: by default the rules, or the findings of `find`."""
+    return "findings" if means_findings("content", content, is_mined) else "rules"
+
+
+def means_findings(option: str, value: str | None, is_mined: bool) -> bool:
+    """Return whether an option's value chooses the findings. `find` has nothing else to choose."""
+    if not is_mined and value not in (None, "findings"):
+        raise InputError(
+            f"{option}={value!r} asks for mined rules, and a result of find has only findings. "
+            f"Leave {option} out, or use mine."
+        )
+    return value == "findings" or not is_mined

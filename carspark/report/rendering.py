@@ -7,6 +7,7 @@ from typing import Any
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
+from carspark.conditions.rule_set import was_mined
 from carspark.report import answer, formats, wording
 from carspark.report.design import design_sentence
 
@@ -32,7 +33,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.globals.update(answer=answer, design_sentence=design_sentence, wording=wording)
+    environment.globals.update(answer=answer, wording=wording)
+    environment.globals.update(design_sentence=design_sentence, was_mined=was_mined)
     environment.filters.update(
         commas="{:,}".format,
         counted=formats.counted,

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from rich.console import Console
 from rich.text import Text
 
-from carspark.conditions.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet, was_mined
 from carspark.report import answer, wording
 from carspark.report.design import design_sentence
 from carspark.report.formats import p_text, percent, printable
@@ -20,18 +20,22 @@ _MOST_RULES = 12
 _WIDEST = 100
 _STYLES = {"value": "cyan", "rate": "bold"}
 _WHERE_FROM_SHELL = "--print csv lists the rules; --output saves everything, with a report."
+_FINDINGS_FROM_SHELL = "--print csv lists the findings; --output saves them, with a report."
+_FINDINGS_IN_PYTHON = "See .findings for the figures, or .report(path) for charts."
 
 
 def show(result: RuleSet, console: Console) -> None:
     """Print a result, without its warnings: those belong on standard error."""
-    for line in _Layout(console).summary(result, _WHERE_FROM_SHELL):
+    where = _WHERE_FROM_SHELL if was_mined(result) else _FINDINGS_FROM_SHELL
+    for line in _Layout(console).summary(result, where):
         console.print(line, soft_wrap=True)
 
 
 def as_text(result: RuleSet) -> str:
     """A result and its warnings, as plain text of 80 columns."""
     layout = _Layout(Console(file=io.StringIO(), width=80, force_jupyter=False))
-    lines = [*layout.summary(result, wording.WHERE_IN_PYTHON), Text()]
+    where = wording.WHERE_IN_PYTHON if was_mined(result) else _FINDINGS_IN_PYTHON
+    lines = [*layout.summary(result, where), Text()]
     for warning in result.warnings:
         lines += layout.paragraph(warning, lead="Warning: ")
     return "\n".join(line.plain for line in lines).rstrip()
@@ -48,7 +52,16 @@ class _Layout:
         """Give the answer, then the evidence. `where` says how to reach what is not shown."""
         yield from self._answer(result)
         yield Text()
-        yield from self._evidence(result, where)
+        if was_mined(result):
+            yield from self._evidence(result, where)
+        elif result.findings.num_rows:
+            yield from self.paragraph(where)
+        else:
+            yield from self._advice(result)
+
+    def _advice(self, result: RuleSet) -> Iterator[Text]:
+        for tip in wording.advice(result):
+            yield from self.paragraph(tip, lead="  - ")
 
     def _answer(self, result: RuleSet) -> Iterator[Text]:
         yield from self.paragraph(wording.title(result), style="bold")
@@ -89,8 +102,7 @@ class _Layout:
 
     def _key_rules(self, result: RuleSet) -> Iterator[Text]:
         yield from self.paragraph(wording.tally(result))
-        for tip in wording.advice(result):
-            yield from self.paragraph(tip, lead="  - ")
+        yield from self._advice(result)
         if not (rules := leading_rules(result, _MOST_RULES)):
             return
         yield Text()

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from carspark.conditions.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet, was_mined
 from carspark.report.formats import counted, level, p_text, percent
 from carspark.report.phrases import class_phrase, text_of
 from carspark.report.shown import ShownRule, count_kept, count_key_rules
@@ -121,7 +121,8 @@ def idle_columns(result: RuleSet) -> str:
     idle = [name for name in idle if name not in in_findings]
     more = f" and {len(idle) - _MOST_NAMES:,} more" if len(idle) > _MOST_NAMES else ""
     names = ", ".join(idle[:_MOST_NAMES])
-    return f"Columns that gave no item: {names}{more}." if idle else ""
+    what = "that gave no item" if was_mined(result) else "with no common value or cut"
+    return f"Columns {what}: {names}{more}." if idle else ""
 
 
 def steps(result: RuleSet) -> list[Step]:
@@ -209,6 +210,12 @@ def advice(result: RuleSet) -> list[str]:
     """What to try when there is no finding or significant rule to show; else nothing."""
     if result.findings.num_rows or count_kept(result):
         return []
+    units = f"{unit(result)}s"
+    once = " A group counts once, however many rows it has." if units == "groups" else ""
+    more = f"Use more {units}, or columns that bear more closely on the label.{once}"
+    if not was_mined(result):
+        lower = f"Lower min_support if the findings that you expect match few {units}."
+        return [more] if result.options["min_support"] in ("auto", 1) else [more, lower]
     if result.n_significant:
         return ["Lower min_confidence to see what passed. It filters the output, not the tests."]
     if not _first_tested(result):
@@ -216,10 +223,8 @@ def advice(result: RuleSet) -> list[str]:
             *(["Lower min_support."] if result.min_support > 1 else []),
             "Check that the columns have values that repeat, and that differ between rows.",
         ]
-    units = f"{unit(result)}s"
-    once = " A group counts once, however many rows it has." if units == "groups" else ""
     tips = [
-        f"Use more {units}, or columns that bear more closely on the label.{once}",
+        more,
         "Raise min_support to test fewer rules, which eases the cut-off; or lower it if the "
         f"rules that you expect match few {units}.",
     ]

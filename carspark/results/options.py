@@ -4,23 +4,24 @@ from dataclasses import dataclass
 from typing import Literal
 
 from carspark.basics.declare import option, require
-
-Content = Literal["rules", "findings"]
+from carspark.conditions.rule_set import Content, Which
 
 
 @dataclass(frozen=True, kw_only=True)
 class ContentOptions:
     """Which of a result's tables to give to other programs."""
 
-    content: Content = option("rules", "what --output-table, --print csv and --print json hold")
+    content: Content | None = option(
+        None, "what --output-table and --print csv or json hold (default: rules; findings for find)"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class UseOptions:
     """Which stored rules to use on other rows, and in which form."""
 
-    rules: Literal["key", "significant", "findings"] = option(
-        "key", "the key rules, all significant ones, or the findings"
+    rules: Which | None = option(
+        None, "key rules, all significant ones, or findings (default: key; findings after find)"
     )
     form: Literal["closed", "shortest"] = option(
         "closed", "match every item that a rule's mined rows share, or just the items shown"

@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from carspark.basics.declare import build
 from carspark.conditions.forms import Form, sql_in
-from carspark.conditions.rule_set import RuleSet, Which, chosen_rules
-from carspark.results.options import Content, UseOptions
+from carspark.conditions.rule_set import Content, RuleSet, Which, chosen_rules, was_mined
+from carspark.results.options import UseOptions
 from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -20,32 +20,36 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result(RuleSet):
-    """The rules of one run, and how they were made."""
+    """The findings and the mined rules of one run, and how they were made."""
 
     def to_pandas(self) -> Any:
-        """The rules as a pandas frame."""
-        return self.rules.to_pandas()
+        """Return the mined rules, or the findings of `find`, as a pandas frame."""
+        return (self.rules if was_mined(self) else self.findings).to_pandas()
 
     def to_spark(self, spark: SparkSession | None = None) -> DataFrame:
-        """The rules as a frame of `spark`, by default the active session."""
+        """Return the mined rules, or the findings of `find`, in `spark` or the active session."""
         from carspark.engines.session import active_session
         from carspark.tables.frames.spark import spark_frame
 
-        return spark_frame(self.rules, spark or active_session())
+        table = self.rules if was_mined(self) else self.findings
+        return spark_frame(table, spark or active_session())
 
     def apply(
         self,
         data: Any,
         *,
-        rules: Which = "key",
+        rules: Which | None = None,
         form: Form = "closed",
         spark: SparkSession | None = None,
         **read_options: Any,
     ) -> Any:
-        """`data` with one more column, `rule_ids`: the rules that each row matches.
+        """Return `data` with one more column, `rule_ids`: the rules that each row matches.
 
         A frame gives a frame of its own kind, and a path an Arrow table. With `spark`, the answer
         is always a Spark frame. `read_options` are those of `mine` that say how to open a table.
+
+        `rules` is "key", "significant" or "findings". It defaults to the key rules, but a result of
+        `find` has only findings.
 
         A row matches a rule's closed form, `antecedent`. With `form="shortest"` it need only have
         the items that are shown. With `rules="findings"` there is one form, the one that is shown.
@@ -60,12 +64,11 @@ class Result(RuleSet):
         return extended(tags, data, spark, reading)
 
     def predict(self, data: Any, *, spark: SparkSession | None = None, **read_options: Any) -> Any:
-        """`data` with two more columns: `prediction`, each row's likeliest class as text, and the
-        `probability` of that class.
+        """Return `data` with each row's likeliest class, `prediction`, and its `probability`.
 
-        They come from the findings' logistic model, or with no findings from the base rates. The
-        kind of table that comes back, and the options, are as in `apply`. It warns if the result
-        was mined with `strata`, or on one row of each `group`, where the rates can mislead.
+        The class is text. Both come from the findings' logistic model, or with no findings from the
+        base rates. The kind of table that comes back, and the options, are as in `apply`. It warns
+        if the result has `strata`, or one row of each `group`, where the rates can mislead.
         """
         from carspark.results.applying.adding import extended
         from carspark.results.applying.prediction import Predictions
@@ -76,21 +79,22 @@ class Result(RuleSet):
     def validate(
         self, data: Any, *, label: Any = None, spark: SparkSession | None = None, **options: Any
     ) -> pa.Table:
-        """Test the rules on new rows. Each gets a `status`: "holds", "reversed", "not confirmed"
-        or "too few rows". The test has the strata, group and weights that were mined. A finding
+        """Test the rules on new rows, with the result's strata, group and weights.
+
+        Each gets a `status`: "holds", "reversed", "not confirmed" or "too few rows". A finding
         holds only if each of its conditions does too, within the rows that meet its others;
         `failed_condition` names one that does not.
 
         The options are `rules` and `form` (as in `apply`), `correction` ("holm", "bonferroni",
         "bh", "by" or "none"), `alpha`, and those of `mine` that say how to open a table. `label`
-        is a Series or an array, for a table without the mined label's column.
+        is a Series or an array, for a table without the label's column.
         """
         from carspark.results.validating.validation import validate
 
         return validate(self, data, spark, options, label)
 
-    def sql(self, *, rules: Which = "key", form: Form = "closed") -> dict[str, str]:
-        """Each rule's Spark SQL predicate, by its `rule_id`. The options are as in `apply`."""
+    def sql(self, *, rules: Which | None = None, form: Form = "closed") -> dict[str, str]:
+        """Return each rule's Spark SQL predicate, by its `rule_id`. Options are as in `apply`."""
         (options,) = build({"rules": rules, "form": form}, UseOptions)
         chosen = chosen_rules(self, options.rules)
         return dict(zip(chosen["rule_id"].to_pylist(), sql_in(chosen, options.form), strict=True))
@@ -115,10 +119,13 @@ class Result(RuleSet):
         name: str,
         *,
         mode: Literal["error", "append", "overwrite"] = "error",
-        content: Content = "rules",
+        content: Content | None = None,
         spark: SparkSession | None = None,
     ) -> None:
-        """Write the rules or the "findings", with `run_id` and `run_time`, to a catalog table."""
+        """Write the "rules" or the "findings", with `run_id` and `run_time`, to a catalog table.
+
+        `content` defaults to the rules, but a result of `find` has only findings.
+        """
         from carspark.results.storing.catalog import save_table
 
         save_table(self, name, mode=mode, content=content, spark=spark)
@@ -141,7 +148,7 @@ class Result(RuleSet):
 
 
 def load(folder: str | os.PathLike[str], *, spark: SparkSession | None = None) -> Result:
-    """The last result that was saved whole in a folder or URI.
+    """Return the last result that was saved whole in a folder or URI.
 
     A URI may be any that `spark` can reach, by default the active session.
     """

@@ -13,7 +13,7 @@ from carspark.cli.command import Command, Settings
 from carspark.cli.options import InputOptions, PrintOptions, ResultOptions, SparkOptions
 from carspark.cli.printing import draw_paragraph, draw_table, print_as
 from carspark.cli.streams import tell
-from carspark.conditions.rule_set import RuleSet, chosen_rules
+from carspark.conditions.rule_set import RuleSet, chosen_rules, means_findings, was_mined
 from carspark.report.formats import counted, percent
 from carspark.results.options import ValidateOptions
 from carspark.tables.options import ReadOptions
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 _HOLDS = "holds"
 #: The worst news first.
 _STATUSES = ("reversed", "not confirmed", "too few rows", _HOLDS)
-_HEADINGS = ("rule", "status", "mined", "now", "base", "rows")
 _MOST_RULES = 50
 _MATCHED = {
     "closed": "match its closed form, which may have more items than are shown "
@@ -57,24 +56,26 @@ def execute(settings: Settings) -> int:
     print_as(style, verdicts, lambda console: _draw(console, verdicts, result, options))
     failed = sum(status != _HOLDS for status in verdicts["status"].to_pylist())
     if strict and failed:
-        tell(f"Failed: {failed:,} of {counted(len(verdicts), 'rule')} did not hold.")
+        tell(f"Failed: {failed:,} of {counted(len(verdicts), _noun(result))} did not hold.")
         return 1
     return 0
 
 
 def _draw(console: Console, verdicts: pa.Table, result: RuleSet, options: ValidateOptions) -> None:
-    mined, are_findings = chosen_rules(result, options.rules), options.rules == "findings"
+    stored = chosen_rules(result, options.rules)
+    are_findings = means_findings("rules", options.rules, was_mined(result))
+    noun, then = _noun(result), "mined" if was_mined(result) else "found"
     if not len(verdicts):
         what = "finding" if are_findings else "significant rule"
         draw_paragraph(console, f"The stored result has no {what} to validate.")
         return
     form = "shortest" if are_findings else options.form
     rules = sorted(verdicts.to_pylist(), key=lambda rule: _STATUSES.index(rule["status"]))
-    lifts = dict(zip(mined["rule_id"].to_pylist(), mined["lift"].to_pylist(), strict=True))
-    draw_paragraph(console, _tally([rule["status"] for rule in rules]), "bold")
+    lifts = dict(zip(stored["rule_id"].to_pylist(), stored["lift"].to_pylist(), strict=True))
+    draw_paragraph(console, _tally([rule["status"] for rule in rules], noun), "bold")
     console.print()
-    rows = [_cells(rule, lifts[rule["rule_id"]]) for rule in rules[:_MOST_RULES]]
-    draw_table(console, _HEADINGS, rows, left=2)
+    rows = [_line(rule, lifts[rule["rule_id"]]) for rule in rules[:_MOST_RULES]]
+    draw_table(console, (noun, "status", then, "now", "base", "rows"), rows, left=2)
     console.print()
     if failures := [rule for rule in rules[:_MOST_RULES] if _has_failed_part(rule)]:
         for rule in failures:
@@ -83,23 +84,27 @@ def _draw(console: Console, verdicts: pa.Table, result: RuleSet, options: Valida
     if (left_out := len(rules) - _MOST_RULES) > 0:
         draw_paragraph(console, f"And {left_out:,} more; --print csv lists them all.")
     design = result.design
-    base = "the rule's strata" if "strata" in design else "this table"
+    base = f"the {noun}'s strata" if "strata" in design else "this table"
     counted_as = f", counted as {design['weights']} says," if "weights" in design else ""
     units = f" groups by {design['group']}" if "group" in design else counted_as
     draw_paragraph(
         console,
-        "mined, now: the rule's confidence then and in this table. base: its class's share of "
+        f"{then}, now: the {noun}'s confidence then and in this table. base: its class's share of "
         f"{base}. rows: how many{units} here {_MATCHED[form]}",
         "dim",
     )
 
 
-def _tally(statuses: Sequence[str]) -> str:
+def _noun(result: RuleSet) -> str:
+    return "rule" if was_mined(result) else "finding"
+
+
+def _tally(statuses: Sequence[str], noun: str) -> str:
     counts = Counter(statuses)
     held = counts.pop(_HOLDS, 0)
     others = ", ".join(f"{status}: {count:,}" for status, count in counts.items())
     verb = "holds" if held == 1 else "hold"
-    return f"{held:,} of {counted(len(statuses), 'rule')} {verb}{others and f' ({others})'}."
+    return f"{held:,} of {counted(len(statuses), noun)} {verb}{others and f' ({others})'}."
 
 
 def _has_failed_part(rule: dict[str, Any]) -> bool:
@@ -113,8 +118,8 @@ def _failure(rule: dict[str, Any]) -> str:
     return f"Among the rows with {others}, the condition {failed} {verdict}."
 
 
-def _cells(rule: dict[str, Any], mined_lift: float) -> list[str]:
-    direction = "less likely " if mined_lift < 1 else ""
+def _line(rule: dict[str, Any], stored_lift: float) -> list[str]:
+    direction = "less likely " if stored_lift < 1 else ""
     return [
         f"{' & '.join(rule['shortest'])} -> {direction}{rule['consequent']}",
         rule["status"],

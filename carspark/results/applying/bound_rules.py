@@ -36,7 +36,7 @@ class RulesInUse:
     gathered_by: str | None  # the group, if the rules speak of its rows' baskets taken together
 
     @classmethod
-    def of(cls, result: RuleSet, which: Which, form: Form) -> RulesInUse:
+    def of(cls, result: RuleSet, which: Which | None, form: Form) -> RulesInUse:
         rules = chosen_rules(result, which)
         matcher = Matcher.of(conditions_in(rules, form), _readings(result))
         is_gathered = result.design.get("grouping") == "gathered"
@@ -104,7 +104,7 @@ def warn_of_unknown(names: Iterable[str], rows: str = "this table") -> None:
             "%s",
             f"In {rows}, the {subject} no value that the result knows, so the rules on "
             f"{'it' if len(names) == 1 else 'them'} may miss their rows. Compare the cells with "
-            "the mined ones, in result.columns.",
+            "those that it was made from, in result.columns.",
         )
 
 
@@ -124,15 +124,15 @@ def _field(fields: Sequence[Field], column: Column) -> Field:
     field, *others = find(fields, name, "the rules use it")
     if others or not reading.suits(field.type):
         raise InputError(
-            f"Column {name!r} was mined as {reading.read_as}, but here it is "
-            f"{'a struct' if others else field.type}. Cast it, or mine this table anew."
+            f"Column {name!r} was first read as {reading.read_as}, but here it is "
+            f"{'a struct' if others else field.type}. Cast it, or make a new result from this table."
         )
     type = cells.plain(field.type)
     if pa.types.is_timestamp(type) and reading.zoned == (type.tz is None):
         then, now = ("with", "none") if reading.zoned else ("without", "one")
         log.warning(
             "%s",
-            f"Column {name!r} was mined {then} a time zone, and here it has {now}. "
+            f"Column {name!r} was first read {then} a time zone, and here it has {now}. "
             "Times without a zone are taken to be in UTC.",
         )
     return field

@@ -104,13 +104,13 @@ def _caveats(result: RuleSet) -> list[str]:
         caveats.append(
             f"These predictions were learnt from one row of each {design['group']!r}, so a large "
             "group counts no more than a small one, and the rates over all rows can be quite "
-            "different. To predict rows, mine without group."
+            "different. To predict rows, run again without group."
         )
     if design.get("n_strata", 1) > 1 and len(result.findings):
         strata = " and ".join(map(repr, design["strata"]))
         caveats.append(
             f"The findings hold {strata} fixed, but these predictions pool all the rows, so they "
-            "can contradict the findings. To predict well, mine without strata."
+            "can contradict the findings. To predict well, run again without strata."
         )
     return caveats
 

@@ -12,10 +12,10 @@ import pyarrow as pa
 
 from carspark.basics.declare import build
 from carspark.basics.errors import InputError, suggest
-from carspark.conditions.rule_set import RuleSet
+from carspark.conditions.rule_set import Content, RuleSet, chosen_content, was_mined
 from carspark.conditions.schema import FINDINGS, RULES
 from carspark.engines.session import active_session
-from carspark.results.options import Content, ContentOptions
+from carspark.results.options import ContentOptions
 from carspark.tables.frames.spark import spark_frame
 
 if TYPE_CHECKING:
@@ -40,13 +40,14 @@ def save_table(
     name: str,
     *,
     mode: Mode = "error",
-    content: Content = "rules",
+    content: Content | None = None,
     spark: SparkSession | None = None,
 ) -> None:
     """Write the rules or the findings, each with the run's `run_id` and `run_time`, to a table."""
     from pyspark.sql import functions
 
-    content, table = build({"content": content}, ContentOptions)[0].content, result.rules
+    (asked,) = build({"content": content}, ContentOptions)
+    content, table = chosen_content(asked.content, was_mined(result)), result.rules
     if content == "findings":
         ranks = pa.array(range(1, len(result.findings) + 1), pa.int32())
         table = result.findings.append_column("finding_rank", ranks)

@@ -86,7 +86,7 @@ def _read_whole(place: Place) -> dict[str, Any]:
         raise Unreachable(f"Cannot read {place.name}: {error}") from None
     raise InputError(
         f"{RULES} in {place.name} is missing, damaged or from another run than {RUN}. "
-        "Copy both files again, or mine again."
+        "Copy both files again, or run again."
     )
 
 

@@ -41,12 +41,14 @@ def rows_by_design(
     if not profile.labels:
         raise InputError(f"The table has no row with a label in {roles.label.name!r}.")
     if design.get("grouping") != result.design.get("grouping"):
-        raise InputError(f"The table has none of the mined baskets, {result.options['baskets']}.")
+        raise InputError(
+            f"The table has none of the result's baskets, {result.options['baskets']}."
+        )
     names = [field.name for field in roles.fields]
     for field in fields:
         if field.name not in names:
             raise InputError(
-                f"The rules use {field.name!r}, which was the same throughout each mined group, "
+                f"The rules use {field.name!r}, which was the same throughout each earlier group, "
                 f"but here it differs within a group of {options.group!r}."
             )
     binned = result.design.get("binned", [])
@@ -59,7 +61,7 @@ def _options(result: RuleSet, fields: Sequence[Field], asked: Sequence[Field]) -
     for name, role in design_columns(result):
         if not _present(fields, [name]):
             raise InputError(
-                f"The result was mined with {role}={name!r}, and the table has no such column. "
+                f"The result was made with {role}={name!r}, and the table has no such column. "
                 + _ADVICE[role]
             )
     mined, strata = result.options, result.design.get("strata", [])
@@ -71,7 +73,7 @@ def _options(result: RuleSet, fields: Sequence[Field], asked: Sequence[Field]) -
     na_values |= {e["name"]: e["na_values"] for e in result.columns if e.get("na_values")}
     folded = {name.casefold() for name in strata}
     options = {
-        **{name: mined[name] for name in ("target", "seed", "bins")},
+        **{name: mined.get(name) for name in ("target", "seed", "bins")},  # `find` has no bins
         **{role: result.design.get(role) for role in ("strata", "group", "weights")},
         "label": asked[-1].name,
         "columns": columns,

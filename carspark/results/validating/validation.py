@@ -15,7 +15,7 @@ from carspark.basics.arrays import Array
 from carspark.basics.declare import build, require
 from carspark.basics.errors import InputError
 from carspark.conditions.classes import MinedClasses
-from carspark.conditions.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet, means_findings, was_mined
 from carspark.engines.choice import engine_for
 from carspark.prepared.roles import find, find_one
 from carspark.results.applying.bound_rules import RulesInUse, warn_of_unknown
@@ -59,7 +59,8 @@ def validate(
 
     rules, names = used.rules, pa.array(list(result.class_totals))
     classes = pc.index_in(rules["consequent"], names).to_numpy().astype(np.int64)
-    conditions = condition_tests(used.matcher) if options.rules == "findings" else None
+    are_findings = means_findings("rules", options.rules, was_mined(result))
+    conditions = condition_tests(used.matcher) if are_findings else None
     matcher = used.matcher.extended([test.others for test in conditions or ()])
     counted_classes = np.append(classes, classes[[test.finding for test in conditions or ()]])
     with closing(engine_for(source, spark)) as engine:
@@ -87,6 +88,8 @@ def _check_totals(totals: Array, mined: MinedClasses, result: RuleSet) -> None:
         if not totals[0]:
             log.warning("%s", f"No row's label in {label!r} is {mined.named[0]!r}, the target.")
     elif others == totals.sum():
-        raise InputError(f"The label {label!r} has none of the mined classes, {mined.named[:9]}.")
+        raise InputError(
+            f"The label {label!r} has none of the result's classes, {mined.named[:9]}."
+        )
     elif others:
-        log.warning("%s", f"{others:,} rows are of classes that the mined table did not have.")
+        log.warning("%s", f"{others:,} rows are of classes that the result's table did not have.")

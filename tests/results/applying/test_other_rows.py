@@ -109,7 +109,7 @@ def test_a_known_value_that_no_rule_has_gets_no_warning(caplog):
 
 def test_a_time_zone_that_came_or_went_gets_a_warning(caplog):
     mined({"at": MIDNIGHTS}).apply(pa.table({"at": [datetime.now(timezone.utc)]}))
-    assert "'at' was mined without a time zone, and here it has one" in caplog.text
+    assert "'at' was first read without a time zone, and here it has one" in caplog.text
 
 
 def test_validate_knows_the_label_in_another_spelling_or_beside_the_table():

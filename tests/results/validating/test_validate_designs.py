@@ -111,7 +111,7 @@ def test_weighted_rows_count_as_their_copies():
 def test_a_table_without_the_designs_column_is_refused(role, column):
     rows = with_design(visits(0), [role])
     result = carspark.mine(rows, columns=["plan"], **QUICK, **{role: column})
-    with pytest.raises(carspark.InputError, match=f"mined with {role}='{column}'"):
+    with pytest.raises(carspark.InputError, match=f"made with {role}='{column}'"):
         result.validate(rows.drop(columns=column))
 
 
