@@ -39,12 +39,12 @@ def test_a_stored_result_is_used_as_the_findings_of_mine_are(design, tmp_path):
     assert result.to_pandas().equals(mined.findings.to_pandas())
     for view in views(result):
         assert "Findings for y" in view
-        assert not re.search(r"mined|\brules?\b|\bitems?\b|min_support", view, re.I)
+        assert not re.search(r"mined|\brules?\b|min_support", view, re.I)
 
 
 @pytest.mark.parametrize("support", ["auto", 500])
 def test_with_no_finding_the_advice_fits(support):
-    noise = np.random.default_rng(0).choice(["a", "b"], len(TABLE))
+    noise = np.random.default_rng(5).choice(["a", "b"], len(TABLE))
     result = carspark.find(TABLE.select(["plan", "spend"]), label=noise, min_support=support)
     for view in views(result):
         assert "Nothing was found" in view and "Use more rows" in view

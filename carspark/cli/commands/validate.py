@@ -51,9 +51,12 @@ def execute(settings: Settings) -> int:
 
     with places.session(settings) as spark:
         result = result or load(folder, spark=spark)
+        are_findings = means_findings("rules", options.rules, was_mined(result))
         source = places.open_input(settings, spark, notations_for(result))
         verdicts = result.validate(source, spark=spark, **settings.given(ValidateOptions))
-    print_as(style, verdicts, lambda console: _draw(console, verdicts, result, options))
+    print_as(
+        style, verdicts, lambda console: _draw(console, verdicts, result, options, are_findings)
+    )
     failed = sum(status != _HOLDS for status in verdicts["status"].to_pylist())
     if strict and failed:
         tell(f"Failed: {failed:,} of {counted(len(verdicts), _noun(result))} did not hold.")
@@ -61,9 +64,14 @@ def execute(settings: Settings) -> int:
     return 0
 
 
-def _draw(console: Console, verdicts: pa.Table, result: RuleSet, options: ValidateOptions) -> None:
+def _draw(
+    console: Console,
+    verdicts: pa.Table,
+    result: RuleSet,
+    options: ValidateOptions,
+    are_findings: bool,
+) -> None:
     stored = chosen_rules(result, options.rules)
-    are_findings = means_findings("rules", options.rules, was_mined(result))
     noun, then = _noun(result), "mined" if was_mined(result) else "found"
     if not len(verdicts):
         what = "finding" if are_findings else "significant rule"

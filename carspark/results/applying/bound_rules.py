@@ -125,7 +125,7 @@ def _field(fields: Sequence[Field], column: Column) -> Field:
     if others or not reading.suits(field.type):
         raise InputError(
             f"Column {name!r} was first read as {reading.read_as}, but here it is "
-            f"{'a struct' if others else field.type}. Cast it, or make a new result from this table."
+            f"{'a struct' if others else field.type}. Cast it, or run again on this table."
         )
     type = cells.plain(field.type)
     if pa.types.is_timestamp(type) and reading.zoned == (type.tz is None):

@@ -41,9 +41,7 @@ def rows_by_design(
     if not profile.labels:
         raise InputError(f"The table has no row with a label in {roles.label.name!r}.")
     if design.get("grouping") != result.design.get("grouping"):
-        raise InputError(
-            f"The table has none of the result's baskets, {result.options['baskets']}."
-        )
+        raise InputError(f"The table has none of the earlier baskets, {result.options['baskets']}.")
     names = [field.name for field in roles.fields]
     for field in fields:
         if field.name not in names:

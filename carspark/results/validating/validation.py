@@ -88,8 +88,6 @@ def _check_totals(totals: Array, mined: MinedClasses, result: RuleSet) -> None:
         if not totals[0]:
             log.warning("%s", f"No row's label in {label!r} is {mined.named[0]!r}, the target.")
     elif others == totals.sum():
-        raise InputError(
-            f"The label {label!r} has none of the result's classes, {mined.named[:9]}."
-        )
+        raise InputError(f"The label {label!r} has none of the earlier classes, {mined.named[:9]}.")
     elif others:
-        log.warning("%s", f"{others:,} rows are of classes that the result's table did not have.")
+        log.warning("%s", f"{others:,} rows are of classes that the earlier table did not have.")
