@@ -19,7 +19,7 @@ ONE = np.uint64(1)
 
 
 def native(result: Any, *arguments: Any, emit: Callable[..., Any]) -> Callable[[F], F]:
-    """In kernels, replace a function by the code of `emit(context, builder, types, values)`."""
+    """Replace a function, in kernels, by the code of `emit(context, builder, types, values)`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(context, builder, signature.args, values)
@@ -47,7 +47,7 @@ def popcount(word: Any) -> int:
     types.int64, types.uint64, emit=lambda c, builder, t, v: builder.cttz(v[0], ir.IntType(1)(0))
 )
 def lowest_bit(word: Any) -> int:
-    """The position of the lowest set bit; 64 if there is none."""
+    """Return the position of a word's lowest set bit, or 64 if there is none."""
     return (int(word) & -int(word)).bit_length() - 1 if word else 64
 
 
@@ -66,7 +66,7 @@ def _signed(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
 
 @native(types.int64, types.Any, emit=_signed)
 def signed(number: Any) -> int:
-    """Any number as an int64. Numba's `int` would leave an unsigned one unsigned."""
+    """Return any number as an int64. Numba's `int` would leave an unsigned one unsigned."""
     return int(number)
 
 
@@ -90,7 +90,7 @@ def larger(a: int, b: int) -> int:
 
 
 def address(context: Any, builder: Any, kinds: Any, values: Any, at: int = 0, step: int = 1) -> Any:
-    """For an `emit`: where element `step * i` is, of the array at values[at]; i comes after it."""
+    """Emit the address of element `step * i` of an array. It is values[at], and i comes next."""
     data = context.make_array(kinds[at])(context, builder, values[at]).data
     index = context.cast(builder, values[at + 1], kinds[at + 1], types.int64)
     return builder.gep(data, [builder.mul(index, index.type(step))])
@@ -104,7 +104,7 @@ def _high_product(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
 
 @native(types.uint64, types.uint64, types.uint64, emit=_high_product)
 def high_product(a: Any, b: Any) -> Any:
-    """The upper 64 bits of the product of two words."""
+    """Return the upper 64 bits of the product of two words."""
     return np.uint64(int(a) * int(b) >> 64)
 
 
@@ -128,7 +128,7 @@ def _singly(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
 
 @native(types.uint32, types.Array, types.Integer, emit=_singly)
 def singly(array: Array, i: Any) -> Any:
-    """array[i], of 32 bits, read in a way that keeps its loop scalar.
+    """Read array[i], of 32 bits, in a way that keeps the loop around it scalar.
 
     LLVM would turn look-ups by such indices into vector gathers, which are slower on many CPUs.
     """
@@ -155,7 +155,7 @@ mix = inline(mixed)
 
 
 def aligned(rows: int, width: int = 8) -> Array:
-    """Zeros, uint64[rows, width], that start on a cache line."""
+    """Return zeros, uint64[rows, width], that start on a cache line."""
     space = np.zeros(rows * width + 7, np.uint64)
     start = -space.ctypes.data % 64 // 8
     return space[start : start + rows * width].reshape(rows, width)

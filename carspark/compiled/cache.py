@@ -30,7 +30,7 @@ _has_looked = threading.Event()
 
 @contextlib.contextmanager
 def when_cold(action: Callable[[], None]) -> Iterator[None]:
-    """Within the block, call `action` if this process's first kernel is not in the cache."""
+    """Call `action` if, within the block, this process's first kernel is not in the cache."""
     _waiting.append(action)
     try:
         yield
@@ -39,7 +39,7 @@ def when_cold(action: Callable[[], None]) -> Iterator[None]:
 
 
 class KernelCache:
-    """Stands in for the cache of a Numba dispatcher."""
+    """A kernel's machine code on disk, in place of Numba's own cache."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -84,7 +84,7 @@ class KernelCache:
 
 @cache
 def _sources(name: str) -> str:
-    """A digest of a module, and of those in this package that it takes functions or types from."""
+    """Hash a module's source, and that of the modules of this package that it draws on."""
     seen, waiting = {}, [name]
     while waiting:
         module: Any = sys.modules[waiting.pop()]
@@ -96,7 +96,7 @@ def _sources(name: str) -> str:
 
 @cache
 def folder() -> Path | None:
-    """The first place that this user, and nobody else, can write code to."""
+    """Return the first folder that this user, and nobody else, can write code to."""
     user = os.getuid() if hasattr(os, "getuid") else 0
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     places = [Path(base, "carspark") for base in (os.environ.get("NUMBA_CACHE_DIR"), home) if base]

@@ -29,6 +29,6 @@ def inline(function: F) -> F:
 
 
 def outline(function: F) -> F:
-    """As `inline`, but a kernel gets one copy, and calls it. For what is long, or loops."""
+    """Compile a long function once for each kernel that calls it. Otherwise it is as `inline`."""
     register_helper(function, is_inlined=False)
     return function

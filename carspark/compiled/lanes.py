@@ -25,7 +25,7 @@ _VECTOR = ir.VectorType(_WORD, 8)
 
 
 class LanesType(types.Type):  # type: ignore[misc]
-    """What Numba knows the value by."""
+    """The Numba type of a value of 512 lanes."""
 
 
 _lanes = LanesType("Lanes")
@@ -90,7 +90,7 @@ def store(array: Array, row: Any, value: Lanes) -> None:
 
 @native(_lanes, types.Any, emit=_spread)
 def spread(number: Any) -> Lanes:
-    """The lowest bit of `number`, in every lane."""
+    """Copy the lowest bit of `number` to every lane."""
     return np.full(8, (int(number) & 1) * (2**64 - 1), np.uint64)
 
 

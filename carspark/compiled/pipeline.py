@@ -105,7 +105,7 @@ class _HelperCompiler(compiler.Compiler):  # type: ignore[misc]
 
 
 class KernelCompiler(_HelperCompiler):
-    """The `pipeline_class` of a kernel."""
+    """The compiler that Numba is given for a kernel, as its `pipeline_class`."""
 
     library: Any = _KernelLibrary
 
@@ -151,6 +151,6 @@ def register_helper(function: Callable[..., Any], *, is_inlined: bool) -> None:
 
 
 def _widened(kind: Any) -> Any:
-    """One type for all constants of a kind, and for all signed integers."""
+    """Map all constants of a kind, and all signed integers, to one type."""
     kind = types.unliteral(kind)
     return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind

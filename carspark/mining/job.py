@@ -158,7 +158,7 @@ class MiningJob:
 
 
 def _testable(mined: Mined, alpha: float) -> tuple[Mined, float]:
-    """Tarone's family, and the p-value that its members could reach."""
+    """Keep the tests that pass Tarone's bound, and return the level that they could reach."""
     tests, totals = mined.tests, mined.dataset.totals
     best = tests.best_log_p(totals)
     level = direct.tarone_level(best, alpha)

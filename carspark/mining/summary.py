@@ -1,4 +1,4 @@
-"""From a verdict to the fields that a result has of mining."""
+"""The fields that a result has of mining, made from a correction's verdict."""
 
 from collections import Counter
 from typing import Any

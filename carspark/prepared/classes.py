@@ -26,7 +26,7 @@ class Classes(NamedTuple):
 
 
 def reread_label(profile: Profile, roles: ColumnRoles, options: FindOptions) -> ColumnRoles | None:
-    """Roles to profile the table with again, if the label turned out to need another reading.
+    """Return roles to profile the table with again, if the label needs another reading.
 
     That is so if a comparison is really the name of a class, or if NA stands among numbers.
     """
@@ -62,7 +62,7 @@ def _is_categorical(roles: ColumnRoles, options: FindOptions) -> bool:
 
 
 def choose_classes(profile: Profile, roles: ColumnRoles, options: FindOptions) -> Classes:
-    """A class for each label, in the order of their text; or the target, then the rest."""
+    """Make a class of each label, in the order of their text; or of the target and the rest."""
     labels, column, n_rows = sorted(profile.labels), roles.label.name, profile.labels.total()
     if not labels:
         if profile.unlabelled:
@@ -98,7 +98,7 @@ def choose_classes(profile: Profile, roles: ColumnRoles, options: FindOptions) -
 
 
 def _one_sided(profile: Profile, roles: ColumnRoles, *, is_met: bool) -> InputError:
-    """The refusal of a comparison or an item that every row meets, or none."""
+    """Make the error for a comparison or an item that every row meets, or none."""
     column, item, which = roles.label.name, roles.outcome_item, "Every" if is_met else "No"
     if item is None:
         return InputError(
@@ -113,7 +113,7 @@ def _one_sided(profile: Profile, roles: ColumnRoles, *, is_met: bool) -> InputEr
 
 
 def find_target(target: str | bool | float, labels: list[str], column: str) -> str:
-    """The label that is `target` as written, or else in another case or as another number."""
+    """Find the label that is `target` as written, or else in another case or number form."""
     text = cells.show(target, "number") if isinstance(target, float) else str(target)
     alike = list(compress(labels, cells.could_spell(pa.array(labels), target)))
     if text in labels or len(alike) == 1:

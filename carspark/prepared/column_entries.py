@@ -1,4 +1,4 @@
-"""`Result.columns`: how each column was read, as plain data. meaning/recorded.py reads it back."""
+"""`Result.columns`: how each column was read, as plain data that applying rules reads back."""
 
 from typing import Any
 
@@ -50,7 +50,7 @@ def columns_of(
 
 
 def notations_of(source: Source, codings: list[Coding]) -> dict[str, Notation]:
-    """`Result.notations`. Text that was mined as words stays as written in any other table too."""
+    """Make `Result.notations`. Text that was mined as words stays as written in any table."""
     words = (c.field for c in codings if c.read_as not in cells.SCALES)
     return {field.name: {} for field in words if is_text(field.type)} | dict(source.notations)
 
@@ -82,7 +82,7 @@ def _entry(coding: Coding, column: CountedColumn, items: int) -> dict[str, Any]:
 
 
 def _commonest(coding: Coding, column: CountedColumn) -> list[str]:
-    """Some values by which to know the column again. Rare ones, such as names, are never stored."""
+    """List values by which to know a column again. Rare ones, such as names, are left out."""
     words = coding.words
     if coding.is_present_only:
         words = sorted(column.values.to_pylist())
@@ -101,7 +101,7 @@ def _order(coding: Coding, column: CountedColumn) -> list[str]:
 
 
 def _alike(coding: Coding, column: CountedColumn) -> str | None:
-    """Which other spellings can stand for the column's values, as it has only one of each.
+    """Name the other spellings that can stand for a column's values without merging any.
 
     "flags" lets True stand for yes, and "numbers" lets 7.0 stand for 7.
     """

@@ -31,7 +31,7 @@ class ColumnRoles(NamedTuple):
 
     @property
     def fields(self) -> list[Field]:
-        """What batches hold: the features, the label if it is none of them, and then the rest."""
+        """List a batch's columns: the features, the label if it is none of them, and the rest."""
         label = [] if self.label_position < len(self.features) else [self.label]
         strata = [field for field, _ in self.strata if field.name in self.unused]
         others = [field for field in (self.marks, self.group, self.weights) if field]
@@ -39,14 +39,14 @@ class ColumnRoles(NamedTuple):
 
     @property
     def label_position(self) -> int:
-        """The label's place in `fields`."""
+        """Return the label's place in `fields`."""
         if self.outcome_item is not None and self.label.name not in self.unused:
             return self.features.index(self.label)
         return len(self.features)
 
     @property
     def outcome_item(self) -> str | None:
-        """The item of the label's baskets that is the outcome, and so is in no antecedent."""
+        """Return the label's basket item that is the outcome, and so is in no antecedent."""
         return self.target.name if self.target and self.target.kind == "item" else None
 
 
@@ -127,7 +127,7 @@ def _require_one_role_each(roles: list[tuple[str, Field | None]], baskets: set[s
 def _find_label(
     fields: Sequence[Field], options: FindOptions, baskets: set[str]
 ) -> tuple[Field, Target | None]:
-    """The label, and the item or the comparison that makes classes of it, if there is one."""
+    """Find the label, and the item or the comparison that makes classes of it, if any."""
     field, *others = find(fields, options.label, "label")
     kind, target = cells.kind_of(field.type), options.target
     if others or kind is None or not (kind == "list" or field.name in baskets):
@@ -147,7 +147,7 @@ def _find_label(
 def _na_values(
     fields: Sequence[Field], options: FindOptions
 ) -> tuple[dict[str, tuple[str, ...]], list[str]]:
-    """Each column's spellings of a missing value, and warnings."""
+    """Return each column's spellings of a missing value, and warnings."""
     given = options.na_values
     lists = given if isinstance(given, dict) else {EVERY_COLUMN: list(given)}
     everywhere, warnings = list(lists.get(EVERY_COLUMN, ())), []
@@ -178,7 +178,7 @@ def _cuts(
 
 
 def find_one(fields: Sequence[Field], name: str, option: str) -> Field:
-    """The plain column that an option names."""
+    """Find the column of single values that an option names."""
     field, *others = find(fields, name, option)
     if others or cells.kind_of(field.type) in (None, "list"):
         kind = "a struct" if others else field.type
@@ -187,7 +187,7 @@ def find_one(fields: Sequence[Field], name: str, option: str) -> Field:
 
 
 def find(fields: Sequence[Field], name: str, option: str) -> list[Field]:
-    """The column of that name, or else a struct's leaves, or else the one in another case."""
+    """Find the column of that name, or else a struct's leaves, or else the one in another case."""
     if found := [field for field in fields if field.name == name]:
         return found
     if found := [f for f in fields if len(f.path) > 1 and f.name.startswith(f"{name}.")]:

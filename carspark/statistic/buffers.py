@@ -13,7 +13,7 @@ ROOM = 1 << 22  # p-values in all
 
 
 class Buffers(NamedTuple):
-    """Slot s serves class s % classes of the (s // classes)-th coverage, if `starts` reaches it."""
+    """Stored p-values. Slot s serves class s % classes of the (s // classes)-th coverage."""
 
     coverages: Array  # int64, rising
     lows: Array  # int64[slots]: the first count
@@ -22,7 +22,7 @@ class Buffers(NamedTuple):
 
 
 def build_buffers(n_rows: int, totals: Array, coverages: Array) -> Buffers:
-    """Buffers for as many of the rising `coverages` as there is room for."""
+    """Fill buffers for as many of the rising `coverages` as there is room for."""
     slots = min(len(coverages) * len(totals), ROOM // 2)
     scratch = np.empty((2, buffer_size(int(coverages.max(initial=0)), DEPTH)))
     room = min(ROOM, slots * scratch.shape[1])

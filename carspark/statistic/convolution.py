@@ -23,7 +23,7 @@ _SMOOTH = 8.0  # the variance from which a stratum's tilted count is taken for n
 
 @outline
 def exact_p_values(terms: Array, scratch: Array, out: Array) -> tuple[int, int]:
-    """The two-sided p-values of the likely sums. scratch is float64[3, WIDTH], and out [WIDTH].
+    """Work out the likely sums' two-sided p-values. scratch is float64[3, WIDTH], out [WIDTH].
 
     Returns (low, size): out[i] is the p-value of the sum low + i.
     """
@@ -66,7 +66,7 @@ def exact_p_values(terms: Array, scratch: Array, out: Array) -> tuple[int, int]:
 
 @inline
 def _probabilities(n: int, k: int, m: int, out: Array) -> tuple[int, int, int]:
-    """One stratum's likely counts: the first of them, its place in out, and how many they are."""
+    """Write a stratum's likely counts' chances. Return the first count, its place, how many."""
     mode, middle, total = mode_of(n, k, m), len(out) // 2, 1.0
     out[middle], first, last = 1.0, middle, middle
     term = next_ratio(n, k, m, mode, -1)
@@ -86,7 +86,7 @@ def _probabilities(n: int, k: int, m: int, out: Array) -> tuple[int, int, int]:
 
 @outline
 def log_ends(terms: Array) -> tuple[float, float]:
-    """The log probabilities of the least sum and of the greatest."""
+    """Return the log probabilities of the least sum and of the greatest."""
     least = greatest = 0.0
     for term in range(len(terms)):
         n, k, m = terms[term, 0], terms[term, 1], terms[term, 2]
@@ -97,7 +97,7 @@ def log_ends(terms: Array) -> tuple[float, float]:
 
 @outline
 def far_log_p(terms: Array, x: int, mean: float, variance: float) -> float:
-    """The two-sided log p-value of a sum far out in a tail, by the saddlepoint of the whole sum.
+    """Return the two-sided log p-value of a sum far out in a tail, by its saddlepoint.
 
     The other tail counts as much as this one, if it has any count as improbable.
     """
@@ -127,8 +127,10 @@ def far_log_p(terms: Array, x: int, mean: float, variance: float) -> float:
 
 @outline
 def _tilted_sum(terms: Array, tilt: float, wants_total: bool) -> tuple[float, float, float]:
-    """The sum's mean and variance when each count x is exp(tilt * x) times as probable; and, if
-    it is wanted, the log of the total of those weights."""
+    """Return the sum's mean and variance if each count x is exp(tilt * x) times as probable.
+
+    The third value is the log of the total of those weights, if it is wanted.
+    """
     odds, mean, variance, log_total = math.exp(tilt), 0.0, 0.0, 0.0
     for term in range(len(terms)):
         n, k, m = terms[term, 0], terms[term, 1], terms[term, 2]
@@ -155,7 +157,7 @@ def _tilted_sum(terms: Array, tilt: float, wants_total: bool) -> tuple[float, fl
 
 @inline
 def _centre(n: float, k: float, m: float, odds: float) -> float:
-    """The count, not rounded, that gives the stratum's table this odds ratio."""
+    """Return the count, not rounded, that gives the stratum's table this odds ratio."""
     b = np.float64(odds * (k + m) + n - k - m)
     inner = (odds * (k - m)) ** 2 + 2 * odds * (k * (n - k) + m * (n - m)) + (n - k - m) ** 2
     root = math.sqrt(inner)

@@ -19,7 +19,7 @@ class WithinStrata(NamedTuple):
 
 
 class Tests(NamedTuple):
-    """One entry for each rule."""
+    """The tests of some rules, with one entry for each."""
 
     nodes: Array  # int64: the pattern
     classes: Array  # int64: the consequent
@@ -37,7 +37,7 @@ class Tests(NamedTuple):
         return Tests._make([*(column[which] for column in self[:5]), within])
 
     def directions(self, totals: Array) -> Array:
-        """1 where the class is more common under the pattern than expected, -1 where less, or 0."""
+        """Return 1 where a count is above its expected value, -1 where below, and else 0."""
         if self.within:
             excess = self.counts - self.within.expected
             excess[abs(excess) <= 1e-13 * self.coverage] = 0
@@ -47,7 +47,7 @@ class Tests(NamedTuple):
         return signs
 
     def moments(self, totals: Array) -> tuple[Array, Array]:
-        """The mean and the variance of each count, if nothing is real."""
+        """Return the mean and the variance of each count, if nothing is real."""
         if self.within:
             return self.within.expected, self.within.variance
         n, m = float(totals.sum()), self.coverage
@@ -55,20 +55,20 @@ class Tests(NamedTuple):
         return m * rate, m * (n - m) * rate * (1 - rate) / max(n - 1, 1)
 
     def base_rates(self, totals: Array) -> Array:
-        """The share of each rule's rows that would have its class, if nothing were real."""
+        """Return the share of each rule's rows that would have its class, if nothing were real."""
         overall: Array = totals[self.classes] / float(totals.sum())
         if not self.within:
             return overall
         return np.where(self.coverage > 0, self.within.expected / self.coverage.clip(1), overall)
 
     def best_log_p(self, totals: Array) -> Array:
-        """The least log p-value that each rule could have had."""
+        """Return the least log p-value that each rule could have had."""
         if self.within:
             return self.within.best_log_p
         return best_log_p(totals.sum(), totals[self.classes], self.coverage)
 
     def favouring(self, totals: Array) -> "Tests":
-        """Stratified tests of one of two classes, each turned to the class that it favours."""
+        """Turn each stratified test, of one of two classes, to the class that it favours."""
         assert self.within
         turns, (expected, variance, odds, *rest) = self.directions(totals) < 0, self.within
         with np.errstate(divide="ignore"):
@@ -82,7 +82,7 @@ class Tests(NamedTuple):
 
 
 def joined_tests(parts: list[Tests]) -> Tests:
-    """Stratified tests, end to end."""
+    """Put stratified tests end to end."""
     columns = zip(*([*part[:5], *(part.within or ())] for part in parts), strict=True)
     joined = list(map(np.concatenate, columns))
     return Tests._make([*joined[:5], WithinStrata(*joined[5:])])
@@ -108,7 +108,7 @@ def score_patterns(nodes: Array, counts: Array, totals: Array) -> Tests:
 
 
 def _excess(counts: Array, n_rows: int, coverage: Array, class_rows: Any) -> Any:
-    """n_rows times how far each count lies above what its margins lead one to expect."""
+    """Return n_rows times the amount by which each count is above its expected value."""
     if n_rows < 1 << 31:
         return counts * n_rows - coverage * class_rows
     return cross_difference(counts, n_rows, coverage, class_rows)

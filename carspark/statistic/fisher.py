@@ -30,7 +30,7 @@ _REMAINDERS = np.array(
 
 
 def log_p_values(rows: Any, class_count: Any, antecedent_count: Any, count: Any) -> Array:
-    """The log p-value of each table. The arguments broadcast against each other."""
+    """Return the log p-value of each table. The arguments broadcast against each other."""
     given = np.broadcast_arrays(rows, class_count, antecedent_count, count)
     n, k, m, x = (np.array(values, np.int64).ravel() for values in given)
     result = np.empty(len(x))
@@ -44,7 +44,7 @@ def log_p_values(rows: Any, class_count: Any, antecedent_count: Any, count: Any)
 
 
 def best_log_p(rows: Any, class_count: Any, antecedent_count: Any) -> Array:
-    """The least log p-value that any table with these margins has."""
+    """Return the least log p-value that any table with these margins has."""
     fewest = np.maximum(0, np.int64(class_count) + antecedent_count - rows)
     most = np.minimum(class_count, antecedent_count)
     ends = [log_p_values(rows, class_count, antecedent_count, count) for count in (fewest, most)]
@@ -54,7 +54,7 @@ def best_log_p(rows: Any, class_count: Any, antecedent_count: Any) -> Array:
 
 @inline
 def cross_difference(a: Any, b: Any, c: Any, d: Any) -> Any:
-    """a * b - c * d, of counts under 2**41 or arrays of them, rounded once to a float.
+    """Return a * b - c * d, of counts under 2**41 or arrays of them, rounded once to a float.
 
     The products are taken in two parts, so that none overflows and the sign is exact.
     """
@@ -65,7 +65,7 @@ def cross_difference(a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 def buffer_size(coverage: int, depth: float) -> int:
-    """Room enough for `fill_buffer`, by Hoeffding's bound on the tails, up to a fixed limit."""
+    """Return the room that `fill_buffer` needs, by Hoeffding's bound, up to a fixed limit."""
     reach = math.sqrt(coverage * math.log((coverage + 1) / depth) / 2)
     return min(_LONGEST, 2 * min(coverage, math.ceil(reach) + 2) + 3)
 
@@ -107,7 +107,7 @@ def _look_up(
 
 @outline
 def fill_buffer(n: int, k: int, m: int, depth: float, terms: Array, out: Array) -> tuple[int, int]:
-    """The p-values of the counts that are at least `depth` times as probable as the mode.
+    """Write the p-values of the counts that are at least `depth` times as probable as the mode.
 
     `terms` and `out` are float64[buffer_size]. Returns (low, size): out[i] is the p-value, not
     its logarithm, of the count low + i. The size is 0 if they do not fit.
@@ -152,7 +152,7 @@ def _walk(n: int, k: int, m: int, depth: float, terms: Array, step: int) -> tupl
 
 @outline
 def log_p(n: int, k: int, m: int, x: int) -> float:
-    """The log p-value of one table, with no buffer."""
+    """Return the log p-value of one table, with no buffer."""
     if k == 0 or k == n or m == 0 or m == n:
         return 0.0
     mode = mode_of(n, k, m)
@@ -185,7 +185,7 @@ def log_p(n: int, k: int, m: int, x: int) -> float:
 
 @inline
 def log_probability(n: int, k: int, m: int, x: int) -> float:
-    """Of one table, whose count can vary."""
+    """Return the log probability of one table, whose margins must let its count vary."""
     return _log_margins(n, k, m) + _log_weight(n, k, m, x)
 
 
@@ -196,7 +196,7 @@ def _log_margins(n: int, k: int, m: int) -> float:
 
 @inline
 def mode_of(n: int, k: int, m: int) -> int:
-    """The most probable count: (k + 1) * (m + 1) // (n + 2)."""
+    """Return the most probable count: (k + 1) * (m + 1) // (n + 2)."""
     guess = signed(float(k + 1) * float(m + 1) / float(n + 2))
     left: float = cross_difference(k + 1, m + 1, guess, n + 2)
     return guess - (left < 0) + (left >= n + 2)
@@ -204,7 +204,7 @@ def mode_of(n: int, k: int, m: int) -> int:
 
 @inline
 def next_ratio(n: int, k: int, m: int, x: int, step: int) -> float:
-    """The probability of the count x + step over that of x; 0 past the last possible count."""
+    """Return the probability of the count x + step over that of x; 0 past the last count."""
     if step > 0:
         return float(k - x) * float(m - x) / (float(x + 1) * float(n - k - m + x + 1))
     return float(x) * float(n - k - m + x) / (float(k - x + 1) * float(m - x + 1))
@@ -212,7 +212,7 @@ def next_ratio(n: int, k: int, m: int, x: int, step: int) -> float:
 
 @inline
 def _tail(n: int, k: int, m: int, x: int, step: int) -> float:
-    """The probability of x and all counts beyond it, over that of x."""
+    """Return the probability of x and all counts beyond it, over that of x."""
     total = term = 1.0
     while term > total * _SUM_TO:
         term *= next_ratio(n, k, m, x, step)
@@ -223,7 +223,7 @@ def _tail(n: int, k: int, m: int, x: int, step: int) -> float:
 
 @outline
 def _log_weight(n: int, k: int, m: int, x: int) -> float:
-    """A table's log probability, less a part that depends on the margins alone.
+    """Return a table's log probability, less a part that depends on the margins alone.
 
     Differences of log-factorials would lose eight digits at 1e8 rows. As in Loader's "Fast and
     accurate computation of binomial probabilities", each cell adds its deviance from its expected
@@ -251,7 +251,7 @@ def _cell(count: int, expected: float, excess: float) -> float:
 
 @inline
 def _rest(i: int) -> float:
-    """log(i!) - (i log i - i), for i > 0, by Stirling's series."""
+    """Return log(i!) - (i log i - i), for i > 0, by Stirling's series."""
     if i < len(_REMAINDERS):
         remainder = _REMAINDERS[i]
     else:

@@ -9,7 +9,7 @@ _NUMPY_LIMIT = 10**9
 
 
 def hypergeometric(random: np.random.Generator, good: Array, bad: Array, drawn: Array) -> Array:
-    """How many of `drawn` balls are good, for each urn. All are int64 arrays of one shape."""
+    """Draw how many of `drawn` balls are good, for each urn. All are int64, of one shape."""
     if max(good.max(initial=0), bad.max(initial=0)) < _NUMPY_LIMIT:
         return np.asarray(random.hypergeometric(good, bad, drawn))
     # Toss a coin for each ball. If too many come up, draw among those; if too few, take them and
@@ -26,14 +26,14 @@ def hypergeometric(random: np.random.Generator, good: Array, bad: Array, drawn: 
 
 
 def multivariate_hypergeometric(random: np.random.Generator, totals: Array, drawn: int) -> Array:
-    """How many of `drawn` balls have each colour, of an urn with `totals`, int64[colours]."""
+    """Draw how many of `drawn` balls have each colour, of an urn with `totals` of each."""
     if totals.sum() < _NUMPY_LIMIT:
         return random.multivariate_hypergeometric(totals, drawn)
     return class_shares(random, totals[:, None], drawn)[:, 0]
 
 
 def class_shares(random: np.random.Generator, totals: Array, rows: int | Array) -> Array:
-    """How many labels of each class fall on `rows` of the rows, for each urn of `totals`.
+    """Draw how many labels of each class fall on `rows` of the rows, for each urn of `totals`.
 
     `totals` and the answer are int64[classes, *urns], and `rows` broadcasts to the urns.
     """
@@ -50,7 +50,7 @@ def class_shares(random: np.random.Generator, totals: Array, rows: int | Array) 
 
 
 def shard_shares(totals: Array, sizes: Array, shard: int, seed: list[int]) -> Array:
-    """The labels that a shard gets in 512 permutations: int64[classes, strata, 512].
+    """Draw the labels that a shard gets in 512 permutations: int64[classes, strata, 512].
 
     `totals`, int64[classes, strata], are dealt to two halves of the shards, and so on down, going
     by `sizes`, int64[shards, strata]. Each deal has a seed of its own, so every task finds the

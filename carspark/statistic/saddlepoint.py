@@ -13,7 +13,7 @@ from carspark.compiled.kernel import inline, outline
 
 @inline
 def add_cumulants(n: float, k: float, m: float, out: Array) -> None:
-    """Add those of one hypergeometric count that can vary to out, float64[4]."""
+    """Add the cumulants of one hypergeometric count that can vary to out, float64[4]."""
     classes, sides = k * (n - k), m * (n - m)
     variance = classes * sides / (n * n * (n - 1))
     out[0] += m * k / n
@@ -29,14 +29,14 @@ def add_cumulants(n: float, k: float, m: float, out: Array) -> None:
 
 @inline
 def is_within_reach(cumulants: Array, x: int) -> bool:
-    """Whether the count takes a tilt of at most 1."""
+    """Tell whether a tilt of at most 1 moves the mean to the count x."""
     within: bool = _shift(cumulants, -1.0) <= x - cumulants[0] <= _shift(cumulants, 1.0)
     return within
 
 
 @inline
 def unremarkable(mean: float, variance: float, level: float) -> tuple[int, int]:
-    """Two counts, strictly between which every p-value is at least `level`.
+    """Return two counts, strictly between which every p-value is at least `level`.
 
     The count is a sum of coins, so its tails fall no faster than a Poisson count's lower one: the
     chance of lying d from the mean is at least the normal curve's at z**2 = d**2 / (variance - d).
@@ -49,7 +49,7 @@ def unremarkable(mean: float, variance: float, level: float) -> tuple[int, int]:
 
 @outline
 def smooth_log_p(cumulants: Array, x: int) -> float:
-    """The log of the chance of all counts that are no more probable than x."""
+    """Return the log of the chance of all counts that are no more probable than x."""
     mean, level = cumulants[0], _log_density(cumulants, x)
     peak = mean - cumulants[2] / (2 * cumulants[1])
     sign = 1 if x > peak else -1
@@ -70,7 +70,7 @@ def smooth_log_p(cumulants: Array, x: int) -> float:
 
 @inline
 def _shift(cumulants: Array, tilt: float) -> float:
-    """How far a tilt moves the mean."""
+    """Return how far a tilt moves the mean."""
     shift: float = tilt * (cumulants[1] + tilt * (cumulants[2] / 2 + tilt * cumulants[3] / 6))
     return shift
 
@@ -83,7 +83,7 @@ def _variance(cumulants: Array, tilt: float) -> float:
 
 @inline
 def _rate(cumulants: Array, tilt: float, shift: float) -> float:
-    """The exponent of the chance of a count that lies `shift` from the mean."""
+    """Return the exponent of the chance of a count that lies `shift` from the mean."""
     inner = cumulants[1] / 2 + tilt * (cumulants[2] / 6 + tilt * cumulants[3] / 24)
     rate: float = tilt * (shift - tilt * inner)
     return rate
@@ -91,7 +91,7 @@ def _rate(cumulants: Array, tilt: float, shift: float) -> float:
 
 @outline
 def _tilt(cumulants: Array, shift: float) -> float:
-    """The tilt that moves the mean so far, but no more than 1.25 either way."""
+    """Return the tilt that moves the mean so far, but no more than 1.25 either way."""
     tilt: float = shift / cumulants[1]
     for _ in range(5):
         tilt = 1.25 if tilt > 1.25 else -1.25 if tilt < -1.25 else tilt
@@ -104,14 +104,14 @@ def _tilt(cumulants: Array, shift: float) -> float:
 
 @outline
 def _log_density(cumulants: Array, x: float) -> float:
-    """But for a constant."""
+    """Return the log of the saddlepoint density at x, but for a constant."""
     tilt = _tilt(cumulants, x - cumulants[0])
     return -_rate(cumulants, tilt, x - cumulants[0]) - math.log(_variance(cumulants, tilt)) / 2
 
 
 @outline
 def _log_tail(cumulants: Array, x: int, sign: int) -> float:
-    """The log of the chance of x or more, or with a sign of -1 of x or less."""
+    """Return the log of the chance of x or more, or with a sign of -1 of x or less."""
     shift = x - sign / 2 - cumulants[0]
     tilt = _tilt(cumulants, shift)
     w = sign * math.copysign(math.sqrt(abs(2 * _rate(cumulants, tilt, shift))), tilt)

@@ -23,7 +23,7 @@ _STEP = 1 << 13  # tests at a time
 
 
 class StratumCounts(NamedTuple):
-    """The rows that some patterns have in each cell, which is one class of one stratum."""
+    """The rows that some patterns cover in each stratum and class."""
 
     keys: Array  # int64, rising: (pattern * strata + stratum) * classes + class
     counts: Array  # int64, none of them 0
@@ -33,7 +33,7 @@ class StratumCounts(NamedTuple):
 
 
 class Nulls(NamedTuple):
-    """What gives each test's p-value of any count that a shuffle can bring."""
+    """Each test's distribution under shuffled labels, which gives the p-value of any count."""
 
     cumulants: Array  # float64[tests, 4]
     lows: Array  # int64[tests]: the first count in its buffer
@@ -48,7 +48,7 @@ class Nulls(NamedTuple):
 
 
 def smooth_nulls(table: tuple[int, Array, Array]) -> Nulls:
-    """Of Fisher's tests of huge counts: (rows, rows of each test's class, its coverage)."""
+    """Approximate Fisher's tests of huge counts, given (rows, class's rows, coverage)."""
     n, k, m = table
     cumulants, none = np.zeros((4, len(k))), np.zeros(len(k) + 1, np.int64)
     add_cumulants(float(n), k.astype(float), m.astype(float), cumulants)  # type: ignore[arg-type]
@@ -91,7 +91,7 @@ def score_in_strata(
 
 
 def best_log_p_by_support(table: Array, horizon: int) -> Array:
-    """Entry s is a bound under the log p-value of every pattern of at most s rows.
+    """Return, for each s, a lower bound on the log p-value of any pattern of at most s rows.
 
     No count is less probable than that each of those rows has the class, or that none has. The
     chance of that is a product of one factor a row, so the s least factors of any strata bound it.
@@ -109,7 +109,7 @@ def best_log_p_by_support(table: Array, horizon: int) -> Array:
 
 @inline
 def shuffled_p(nulls: Nulls, test: int, x: int) -> float:
-    """The p-value of a count. One that lies outside its test's buffer gets 0, which is safe."""
+    """Return a count's p-value. One that lies outside its test's buffer gets 0, which is safe."""
     start, stop = nulls.starts[test], nulls.starts[test + 1]
     if start == stop:
         return math.exp(smooth_log_p(nulls.cumulants[test], x))

@@ -14,7 +14,7 @@ _HORIZON = 256  # the support never rises past this
 
 
 def best_by_support(table: Array) -> Array:
-    """Entry s bounds the log p-values of patterns of up to s rows. table is [strata, classes]."""
+    """Bound, for each s, the log p-values of patterns of up to s rows, of [strata, classes]."""
     totals = table.sum(axis=0)
     if len(table) > 1:
         return best_log_p_by_support(table, int(min(_HORIZON, totals.sum())))
@@ -25,12 +25,12 @@ def best_by_support(table: Array) -> Array:
 
 
 def pattern_budgets(best: Array, alpha: float, tests_each: int, gain: float) -> Array:
-    """For each support, the number of patterns past which its rarest are likely to be hopeless."""
+    """Return, for each support, how many patterns make the rarest unlikely to be significant."""
     budgets: Array = gain * alpha / tests_each * np.exp(-np.maximum(best, -100))
     budgets[int(best.argmin()) :] = np.inf
     return budgets
 
 
 def support_needed(best: Array, level: float) -> int:
-    """The fewest rows with which a pattern could have a p-value of `level` or less."""
+    """Return the fewest rows with which a pattern could have a p-value of `level` or less."""
     return max(1, int(np.count_nonzero(best > math.log(level) + TIE)))

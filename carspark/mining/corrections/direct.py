@@ -17,7 +17,7 @@ class Adjusted(NamedTuple):
 
 
 def adjust(p: Array, method: str, alpha: float) -> Adjusted:
-    """Adjust by "none", "bonferroni", "holm", "bh" or "by"."""
+    """Adjust p-values for their number, by "none", "bonferroni", "holm", "bh" or "by"."""
     n = len(p)
     if method == "none" or n == 0:
         return Adjusted(settle(p, alpha), alpha)
@@ -39,13 +39,13 @@ def adjust(p: Array, method: str, alpha: float) -> Adjusted:
 
 
 def settle(adjusted: Array, alpha: float) -> Array:
-    """Cap at 1, and undo a rounding error that puts a value of exactly alpha just above it."""
+    """Cap p-values at 1, and undo rounding that puts one of exactly alpha just above it."""
     rounded_up = (adjusted > alpha) & (adjusted <= alpha * (1 + TIE))
     return np.where(rounded_up, alpha, np.minimum(adjusted, 1))
 
 
 def tarone_level(best_log_p: Array, alpha: float) -> float:
-    """alpha / K, for the least K such that at most K tests could reach alpha / K."""
+    """Return alpha / K, for the least K such that at most K tests could reach alpha / K."""
     best = np.sort(best_log_p)
 
     def is_enough(k: int) -> bool:

@@ -1,4 +1,4 @@
-"""Corrections from what the permutations gave."""
+"""Corrections that compare the p-values with those of permuted labels."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from carspark.statistic.fisher import TIE
 
 
 def adjust_fwer(p: Array, minima: Array, alpha: float) -> Adjusted:
-    """Westfall and Young's single-step correction, from each permutation's smallest p-value."""
+    """Apply Westfall and Young's single-step correction, given each permutation's least p."""
     minima = np.sort(minima)
     levels = np.arange(1, len(minima) + 2) / (len(minima) + 1)
     adjusted, small = np.ones(len(p)), np.flatnonzero(p <= minima[-1])
@@ -17,7 +17,7 @@ def adjust_fwer(p: Array, minima: Array, alpha: float) -> Adjusted:
 
 
 def adjust_fdr(p: Array, points: Array, pooled: Array, permutations: int, alpha: float) -> Adjusted:
-    """Benjamini and Hochberg's correction of pooled p-values.
+    """Apply Benjamini and Hochberg's correction to p-values pooled over the permutations.
 
     `points` rises and holds every value of `p`; `pooled` counts the permuted p-values up to each.
     The cut-off is the largest point that passes.

@@ -35,22 +35,22 @@ class Verdict(NamedTuple):
 
     @property
     def tests(self) -> Tests:
-        """The family that was corrected."""
+        """Return the tests that were corrected."""
         return self.holdout.tests if self.holdout else self.mined.tests
 
     @property
     def dataset(self) -> Dataset:
-        """The rows that those tests were made on."""
+        """Return the rows on which the corrected tests were made."""
         return self.holdout.evaluation if self.holdout else self.mined.dataset
 
     @property
     def nodes(self) -> Array:
-        """Each test's pattern in the mined tree."""
+        """Return each corrected test's pattern in the mined tree."""
         return self.holdout.explored.nodes if self.holdout else self.mined.tests.nodes
 
 
 def p_grid(log_p: Array) -> Array:
-    """Falling log10 p-values: fine where chance can reach, then coarse down to the smallest."""
+    """Return falling log10 p-values: finely spaced where chance can reach, and then coarsely."""
     fine = np.arange(0, -_FINE - 1, -1) / 10
     smallest = log_p.min(initial=0) / math.log(10)
     if smallest >= fine[-1]:
@@ -59,7 +59,7 @@ def p_grid(log_p: Array) -> Array:
 
 
 def count_on_grid(log_p: Array, grid: Array) -> Array:
-    """How many p-values are at or below each point of their `p_grid`."""
+    """Count the p-values that are at or below each point of their `p_grid`."""
     log10_p = (log_p - TIE) / math.log(10)
     steps = np.minimum(log10_p * -10, _FINE).astype(np.int64)
     fine = np.cumsum(np.bincount(steps, minlength=_FINE + 1)[::-1])[::-1]

@@ -14,7 +14,7 @@ _ROOM = 1 << 22  # items written between two chances to be interrupted
 
 
 def closures(rows: Transactions, tidlists: Tidlists, tree: Tree, nodes: Array) -> Lists:
-    """The closure of each of `nodes`, in the order that a row lists its items."""
+    """Return the closure of each of `nodes`, in the order in which a row lists its items."""
     tree, nodes = select(tree, nodes)
     wanted = np.zeros(tree.size, np.bool_)
     wanted[nodes] = True

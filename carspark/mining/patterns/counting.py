@@ -13,7 +13,7 @@ _WIDTH = 2048  # words at a time, so that a path and the frequent items stay in 
 
 
 def class_counts(tidlists: Tidlists, tree: Tree, totals: Array) -> Array:
-    """int64[nodes, classes]. The rows must be sorted by class; `totals` is each class's size."""
+    """Count each pattern's rows by class, int64[nodes, classes]. Rows must be sorted by class."""
     counts = np.zeros((tree.size, len(totals)), np.int64)
     path, ends = new_path(tree.depth, min(_WIDTH, tidlists.n_words)), np.cumsum(totals)
     for first in range(0, tidlists.n_words, _WIDTH):
@@ -40,7 +40,10 @@ def _count(tidlists: Tidlists, tree: Tree, path: Path, first: int, ends: Array, 
 
 @inline
 def _rows_before(path: Path, level: int, row: int, at: int, passed: int) -> tuple[int, int, int]:
-    """Go on from word `at`, behind which are `passed` rows. Returns both anew, and the answer."""
+    """Count a level's rows before `row`, going on from word `at`, which has `passed` before it.
+
+    Returns the new `at` and `passed`, and the count.
+    """
     size, stop, found = path.sizes[level], row >> 6, True
     if size != path.sizes[0]:
         stop = seek(path.places[level], at, size, row >> 6)

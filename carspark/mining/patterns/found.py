@@ -13,7 +13,7 @@ _AHEAD = 16  # nodes between asking for a slot's memory and using it
 
 
 class Found(NamedTuple):
-    """Nodes, in the tree's order."""
+    """The nodes found so far, in the tree's order, and their hash table."""
 
     items: Array  # int32[capacity]
     depths: Array  # int32[capacity]; negative once a shorter set has taken the node's place
@@ -23,19 +23,19 @@ class Found(NamedTuple):
 
 
 def new_found(capacity: int) -> Found:
-    """`capacity` is a power of two."""
+    """Make room for `capacity` nodes, which must be a power of two."""
     items, depths, coverage = np.empty((3, capacity), np.int32)
     digests, table = np.empty(capacity, np.uint64), np.zeros(2 * capacity, np.uint64)
     return Found(items, depths, coverage, digests, table)
 
 
 def live(found: Found, size: int, support: int) -> Array:
-    """bool[size]: which nodes are still frequent, and have not been replaced."""
+    """Mark the first `size` nodes that are still frequent, and have not been replaced."""
     return (found.depths[:size] > 0) & (found.coverage[:size] >= support)
 
 
 def regrown(found: Found, support: int) -> tuple[Found, int]:
-    """Drop the nodes that are out, and make room for more. Returns how many are left, too."""
+    """Drop the rare and the replaced nodes, make room for more, and count those left."""
     is_kept = live(found, len(found.items), support)
     size = int(np.count_nonzero(is_kept))
     wanted = size * (4 if size <= 1 << 18 else 2)
@@ -47,14 +47,14 @@ def regrown(found: Found, support: int) -> tuple[Found, int]:
 
 
 def digest_keys(n_words: int) -> Array:
-    """uint64[words], as good as random."""
+    """Return a pseudo-random key for each word of a tidlist, uint64[words]."""
     keys: Array = mixed(np.arange(1, n_words + 1, dtype=np.uint64) * GOLDEN)
     return keys
 
 
 @inline
 def digest_of(path: Path, level: int, column: Array, keys: Array) -> int:
-    """A hash of a level's rows that are in a dense bitmap. It and `keys` are uint64[words].
+    """Hash those of a level's rows that are in a dense bitmap. It and `keys` are uint64[words].
 
     It sums each word's product with its key, in 128 bits. Two sets of rows have the same sum for
     at most one of the 2**64 values of some key.
@@ -81,7 +81,7 @@ def expect(found: Found, digest: int) -> None:
 
 @inline
 def slot_of(found: Found, digest: int, coverage: int) -> int:
-    """Where these rows are in the table, or the empty slot where they belong."""
+    """Find the slot of the node with this digest and coverage, or the empty one for it."""
     mask = len(found.table) - 1
     slot = signed(digest & np.uint64(mask))
     while found.table[np.uint64(slot)]:
@@ -95,7 +95,7 @@ def slot_of(found: Found, digest: int, coverage: int) -> int:
 
 @inline
 def node_in(found: Found, slot: int) -> int:
-    """The node in a slot of the table, or -1."""
+    """Return the node in a slot of the table, or -1."""
     return signed(found.table[np.uint64(slot)] & np.uint64(0xFFFFFFFF)) - 1
 
 

@@ -10,7 +10,7 @@ from carspark.mining.patterns.tree import Tree
 
 
 def representatives(patterns: Patterns, overlap: float) -> Array:
-    """The nodes to test. Each other node has at least `overlap` of the rows of one that holds it.
+    """Choose the nodes to test. Any other has at least `overlap` of the rows of one of them.
 
     A pattern joins the representative of one of its sub-patterns if it is near enough to that
     representative itself, so that a chain of small steps cannot drift.
@@ -26,7 +26,7 @@ def representatives(patterns: Patterns, overlap: float) -> Array:
 
 @kernel
 def _name(tree: Tree, path: Array, out: Array) -> None:
-    """A set's name is the sum of a hash of each item, so a subset's is a subtraction away."""
+    """Hash each node's set as a sum over its items, so a subset's hash is a subtraction away."""
     for node, level in enumerate(tree.depths):
         out[node] = path[level] = path[level - 1] + mix(np.uint64(tree.items[node] + 1) * GOLDEN)
 

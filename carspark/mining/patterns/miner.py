@@ -55,7 +55,7 @@ class TooManyPatterns(Exception):
 
 
 class _Search(NamedTuple):
-    """Where the search is. Each level lists the children of the path's node at that level."""
+    """The state of the search. Each level lists the children of the path's node there."""
 
     state: Array  # int64[4]: support, patterns at that support, nodes, level
     budgets: Array  # float64: patterns allowed at each support; the last holds for all higher ones
@@ -80,7 +80,7 @@ def mine_patterns(
     budgets: Array | None = None,
     max_length: int | None = None,
 ) -> Patterns:
-    """The closed patterns that cover at least `support` rows, but not all.
+    """Find the closed patterns that cover at least `support` rows, but not all.
 
     While more than budgets[support] patterns are frequent, the support rises. If more than `limit`
     are frequent all the same, `TooManyPatterns` is raised.
@@ -117,7 +117,7 @@ def mine_patterns(
 
 @kernel
 def _advance(tidlists: Tidlists, search: _Search, path: Path, found: Found) -> None:
-    """Add nodes to `found` until the search ends (at level -1), or runs out of fuel or room."""
+    """Add nodes to `found` until the search ends (at level -1), is due a checkpoint or is full."""
     state, marks, fuel = search.state, search.marks, _FUEL
     level = state[_LEVEL]
     begin(path, tidlists, 0, tidlists.n_rows)

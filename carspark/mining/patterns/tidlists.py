@@ -13,7 +13,10 @@ _DENSE_BYTES = 4 << 20  # up to this size, nothing is gained by storing items sp
 
 
 class Tidlists(NamedTuple):
-    """Row r is bit r % 64 of word r // 64. An item has all its words, or only the nonzero ones."""
+    """Each item's rows as bits: row r is bit r % 64 of word r // 64.
+
+    A dense item has all its words, and a sparse one only those that are not zero.
+    """
 
     n_rows: int
     starts: Array  # int64[items + 1], into words
@@ -46,7 +49,7 @@ def new_path(depth: int, width: int) -> Path:
 
 
 def build_tidlists(rows: Transactions, counts: Array) -> Tidlists:
-    """`counts` holds each item's rows. Items that are rare here must have the lowest codes."""
+    """Make the tidlists of rows. `counts` is each item's rows; rare ones must come first."""
     width = (rows.size + 63) // 64
     is_dense = (counts * 4 >= width) | (len(counts) * width * 8 <= _DENSE_BYTES)
     n_sparse = int(is_dense.argmax()) if is_dense.any() else len(counts)
@@ -62,7 +65,7 @@ def build_tidlists(rows: Transactions, counts: Array) -> Tidlists:
 
 
 def cut(tidlists: Tidlists, first: int, last: int) -> Tidlists:
-    """The tidlists of words `first` up to `last`, with rows counted from there."""
+    """Return the part of the tidlists from word `first` up to `last`, with rows renumbered."""
     if first == 0 and last >= tidlists.n_words:
         return tidlists
     n_sparse, last = tidlists.n_sparse, min(last, tidlists.n_words)
@@ -84,7 +87,7 @@ def cut(tidlists: Tidlists, first: int, last: int) -> Tidlists:
 
 
 def rows_holding(tidlists: Tidlists, items: Array) -> Array:
-    """The numbers of the rows that hold all of `items`, of which there is at least one."""
+    """List the rows that hold all of `items`. At least one item must be given."""
     shared = np.full(tidlists.n_words, ~np.uint64(0))
     for item in items:
         own = slice(tidlists.starts[item], tidlists.starts[item + 1])
@@ -132,7 +135,7 @@ def begin(path: Path, tidlists: Tidlists, first: int, stop: int) -> None:
 
 @inline
 def place_of(path: Path, level: int, i: int) -> int:
-    """The word number, within the range, of a level's i-th word."""
+    """Return the word number, within the range, of a level's i-th word."""
     return i if path.sizes[level] == path.sizes[0] else signed(path.places[level, i])
 
 
@@ -155,7 +158,7 @@ def narrow(
 
 @outline
 def _narrow_full(path: Path, source: int, target: int, column: Array, flip: np.uint64) -> int:
-    """`narrow`, of a full level by a dense item, whose words are column ^ flip."""
+    """Narrow a full level by a dense item, whose words are column ^ flip."""
     words, out, size = path.words[np.uint64(source)], path.words[np.uint64(target)], path.sizes[0]
     kept = rows = 0
     for i in range(size):
@@ -171,7 +174,7 @@ def _narrow_full(path: Path, source: int, target: int, column: Array, flip: np.u
 
 @outline
 def _narrow_squeezed(path: Path, source: int, target: int, column: Array, flip: np.uint64) -> int:
-    """`narrow`, of a level of nonzero words by a dense item, whose words are column ^ flip."""
+    """Narrow a level of nonzero words by a dense item, whose words are column ^ flip."""
     words, places = path.words[np.uint64(source)], path.places[np.uint64(source)]
     out, out_places = path.words[np.uint64(target)], path.places[np.uint64(target)]
     kept = rows = 0
@@ -189,7 +192,7 @@ def _narrow_squeezed(path: Path, source: int, target: int, column: Array, flip: 
 def _narrow_by_sparse(
     path: Path, source: int, target: int, tidlists: Tidlists, first: int, item: int, flip: np.uint64
 ) -> int:
-    """`narrow`, by a sparse item. `flip` is all ones for the rows that lack it."""
+    """Narrow a level by a sparse item. `flip` is all ones to keep the rows that lack it."""
     size, full = path.sizes[source], path.sizes[source] == path.sizes[0]
     words, places, theirs = path.words[source], path.places[source], tidlists.places
     out, out_places = path.words[target], path.places[target]
@@ -224,7 +227,7 @@ def squeeze(path: Path, level: int) -> None:
 
 @inline
 def overlap(path: Path, level: int, column: Array) -> int:
-    """How many of a level's rows are in a dense bitmap. The path must span all words."""
+    """Count those of a level's rows that are in a dense bitmap. The path must span all words."""
     words, places, rows = path.words[level], path.places[level], 0
     if path.sizes[level] == path.sizes[0]:
         for i in range(path.sizes[level]):
@@ -237,7 +240,7 @@ def overlap(path: Path, level: int, column: Array) -> int:
 
 @inline
 def seek(places: Array, start: int, stop: int, wanted: int) -> int:
-    """The first position from `start` whose place is at least `wanted`, in doubling steps."""
+    """Find the first position from `start` whose place is at least `wanted`, in doubling steps."""
     low, high, step = start, start, 1
     while high < stop and places[high] < wanted:
         low, high, step = high + 1, high + step, step * 2

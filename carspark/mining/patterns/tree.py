@@ -23,14 +23,14 @@ class Tree(NamedTuple):
 
 
 class Lists(NamedTuple):
-    """Lists of items."""
+    """Lists of items, stored end to end."""
 
     starts: Array  # int64[lists + 1]
     items: Array  # int32
 
 
 def with_ancestors(tree: Tree, nodes: Array) -> Array:
-    """The nodes, and all above them, in the tree's order."""
+    """Return some nodes and all their ancestors, in the tree's order."""
     marks = np.zeros(tree.size, np.bool_)
     marks[nodes] = True
     _mark_ancestors(tree.depths, marks)
@@ -38,7 +38,7 @@ def with_ancestors(tree: Tree, nodes: Array) -> Array:
 
 
 def select(tree: Tree, nodes: Array) -> tuple[Tree, Array]:
-    """The least tree that holds `nodes`, and where they are in it."""
+    """Return the least tree that holds `nodes`, and their places in it."""
     kept = with_ancestors(tree, nodes)
     places = np.empty(tree.size, np.int64)
     places[kept] = np.arange(len(kept))
@@ -46,14 +46,14 @@ def select(tree: Tree, nodes: Array) -> tuple[Tree, Array]:
 
 
 def parents(tree: Tree) -> Array:
-    """Each node's parent, or -1."""
+    """Return each node's parent, or -1."""
     result = np.empty(tree.size, np.int64)
     _parents(tree.depths, np.full(tree.depth + 1, -1, np.int64), result)
     return result
 
 
 def paths(tree: Tree, nodes: Array) -> Lists:
-    """The items from the root down to each of `nodes`."""
+    """Return the items from the root down to each of `nodes`."""
     starts = np.concatenate([[0], np.cumsum(tree.depths[nodes], dtype=np.int64)])
     lists = Lists(starts, np.empty(starts[-1], np.int32))
     _paths(tree.items, parents(tree), nodes, lists)
@@ -61,7 +61,7 @@ def paths(tree: Tree, nodes: Array) -> Lists:
 
 
 def tree_of(lists: Lists) -> tuple[Tree, Array]:
-    """A tree with a node for each non-empty list, and those nodes. Neighbours share a prefix."""
+    """Make a tree with a node for each non-empty list, and return it and those nodes."""
     room = len(lists.items)
     tree = Tree(np.empty(room, np.int32), np.empty(room, np.int32))
     nodes = np.empty(len(lists.starts) - 1, np.int64)
@@ -76,14 +76,14 @@ def sort_lists(lists: Lists, numbers: Array) -> Lists:
 
 
 def sums(lists: Lists, values: Array) -> Array:
-    """For each list, the sum of its items' values, uint64. It wraps round."""
+    """Sum the `values` of each list's items, as uint64, which wraps round."""
     result = np.empty(len(lists.starts) - 1, np.uint64)
     _sums(lists, values, result)
     return result
 
 
 def items_in(lists: Lists, n_items: int) -> Array:
-    """The distinct items, rising."""
+    """Return the distinct items of the lists, rising."""
     is_used = np.zeros(n_items, np.bool_)
     _mark(lists.items, is_used)
     return np.flatnonzero(is_used)

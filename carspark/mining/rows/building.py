@@ -1,4 +1,4 @@
-"""Makes a shard of a bucket's rows, and a summary of it for the driver. This runs in tasks."""
+"""The task that makes a shard of a bucket's rows, and a summary of it for the driver."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ class Summary:
 
 @dataclass(frozen=True)
 class ShardBuilder:
-    """Makes shards."""
+    """The step that makes shards, of buckets or of heavy rows."""
 
     recode: Array  # int64[codes]: each one's final code, or -1
     n_final: int
@@ -138,7 +138,7 @@ class ShardBuilder:
         return np.bincount(self.recode + 1, fine, self.n_final + 1)[1:].astype(np.int64)
 
     def _sample(self, rows: SortedRows, order: Array, weights: Array) -> tuple[Transactions, Array]:
-        """One in `stride` of the copies of the rows in `order`, and their strata."""
+        """Take one in `stride` of the copies of the rows in `order`, with their strata."""
         strata = rows.strata
         if self.is_counted:
             ends = np.cumsum(weights[order])

@@ -1,4 +1,4 @@
-"""Sets of items, level by level, in the order in which the miner visits them."""
+"""Candidate sets of items, level by level, in the order in which the miner visits them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -32,7 +32,7 @@ def item_names(items: Array) -> Array:
 
 
 def sets_of(items: Array) -> Sets:
-    """Sets from int32[sets, length]."""
+    """Make sets of the rows of `items`, int32[sets, length]."""
     return Sets(items, item_names(items).sum(axis=1), np.zeros(len(items), np.uint64))
 
 
@@ -41,7 +41,7 @@ def concatenated(parts: list[Sets]) -> Sets:
 
 
 def find(rising: Array, wanted: Array) -> tuple[Array, Array]:
-    """Where each of `wanted` is among `rising`, and whether it is."""
+    """Return the place of each of `wanted` in `rising`, and whether it is there at all."""
     if not len(rising):
         return np.zeros(len(wanted), np.int64), np.zeros(len(wanted), np.bool_)
     order, places = np.argsort(wanted), np.empty(len(wanted), np.int64)
@@ -50,7 +50,7 @@ def find(rising: Array, wanted: Array) -> tuple[Array, Array]:
 
 
 def extended(level: Sets) -> Iterator[Sets]:
-    """The sets of one more item that have all their subsets in `level`, some at a time."""
+    """Yield, in parts, the sets of one more item that have all their subsets in `level`."""
     length, order = level.items.shape[1], np.argsort(level.names)
     rising, numbers = level.names[order], np.arange(level.size)
     is_eldest = np.ones(level.size, np.bool_)
@@ -73,14 +73,14 @@ def extended(level: Sets) -> Iterator[Sets]:
 
 
 def chained(parts: list[Array]) -> tuple[Tree, Array]:
-    """A tree with a node for each row of each part, int32[sets, length], and those nodes."""
+    """Return a tree with a node for each set of each part, int32[sets, length], and the nodes."""
     lengths = np.concatenate([np.full(len(part), part.shape[1]) for part in parts])
     items = np.concatenate([part.ravel() for part in parts])
     return tree_of(Lists(np.append(0, np.cumsum(lengths)), items))
 
 
 def depth_first(levels: list[Array]) -> Array:
-    """The order in which the miner visits the sets of all levels, each int32[sets, length]."""
+    """Order the sets of all levels, each int32[sets, length], as the miner visits them."""
     padded = [
         np.pad(-level, ((0, 0), (0, len(levels) - level.shape[1])), constant_values=-(2**31))
         for level in levels

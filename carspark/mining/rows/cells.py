@@ -1,4 +1,4 @@
-"""What patterns cover in each cell of rows that have a `Layout`: one class of one stratum."""
+"""The rows that patterns cover in each stratum and class, for shards that have a `Layout`."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _FUEL = 1 << 26  # words between two chances to be interrupted
 
 
 def class_counts_in(layout: Layout, tidlists: Tidlists, tree: Tree) -> Array:
-    """int64[nodes, classes]: the rows that each pattern covers, by weight."""
+    """Count each pattern's rows of each class by weight, int64[nodes, classes]."""
     width = layout.n_classes
     counts, firsts = np.zeros(tree.size * width, np.int64), np.arange(tree.size) * width
     _walk(layout._replace(cells=layout.cells % width), tidlists, tree, firsts, (counts[:0], counts))
@@ -25,7 +25,7 @@ def class_counts_in(layout: Layout, tidlists: Tidlists, tree: Tree) -> Array:
 def cell_counts(
     layout: Layout, tidlists: Tidlists, tree: Tree, nodes: Array, n_cells: int, room: int
 ) -> StratumCounts:
-    """The counts of the rising `nodes`, of which at most `room` are not 0."""
+    """Count the rising `nodes` by stratum and class. At most `room` counts may be above 0."""
     firsts = np.full(tree.size, -1)
     firsts[nodes] = np.arange(len(nodes)) * n_cells
     keys, counts = np.empty((2, room + 1), np.int64)
@@ -57,7 +57,7 @@ def _count(
     firsts: Array,
     out: tuple[Array, Array],
 ) -> int:
-    """List, for each run that a node has rows in, the key firsts[node] + its cell, and those rows.
+    """List, for each run that a node has rows in, firsts[node] + the run's key, and those rows.
 
     span is (first node, stop, entries so far), and runs is their cells, their ends, and the run at
     which each word starts. A node whose first key is -1 is skipped. out is (keys, counts); if keys

@@ -25,7 +25,7 @@ class _Implied(NamedTuple):
 
 
 def close_on_shards(rows: Rows, tree: Tree, nodes: Array) -> Lists:
-    """Each node's closure. Shards are asked unless a pattern implies nothing even in the sample."""
+    """Find each node's closure. Shards are asked unless even the sample implies no item."""
     distinct, which = np.unique(nodes, return_inverse=True)
     tree, distinct = select(tree, distinct)
     guess = _implied(tree, distinct, rows.sample.shard)

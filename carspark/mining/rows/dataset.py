@@ -27,30 +27,30 @@ class Rows(Protocol):
 
     @property
     def totals(self) -> Array:
-        """int64[classes]: the rows of each class."""
+        """Return the rows of each class, int64[classes]."""
 
     @property
     def shard_sizes(self) -> Array:
-        """int64[shards]: the rows of each shard, by its number."""
+        """Return the rows of each shard, int64[shards]."""
 
     @property
     def cells(self) -> StratumTotals | None:
-        """The classes of each stratum in each shard, if the rows have strata or weights."""
+        """Return the class totals of each stratum in each shard, if there are strata or weights."""
 
     @property
     def sample(self) -> OneShard:
-        """A bounded number of the rows, on the driver. Of a small table, all of them."""
+        """Return a bounded number of the rows, on the driver; of a small table, all of them."""
 
     def mine(
         self, support: int, *, limit: int, budgets: Array | None, max_length: int | None
     ) -> Patterns:
-        """The closed frequent patterns, as `mine_patterns` defines them."""
+        """Find the closed frequent patterns, as `mine_patterns` defines them."""
 
     def count(self, tree: Tree) -> Array:
-        """int64[nodes, classes]: the rows of each class that each pattern covers."""
+        """Count the rows of each class that each pattern covers, int64[nodes, classes]."""
 
     def closures(self, tree: Tree, nodes: Array) -> Lists:
-        """For each of `nodes`, all the items that its rows share, in any order."""
+        """List, for each of `nodes`, all the items that its rows share, in any order."""
 
     def permute(
         self,
@@ -62,7 +62,7 @@ class Rows(Protocol):
         """Test the plan's rules under the design's shuffles."""
 
     def ask(self, work: Callable[[Shard], T], merge: Callable[[T, T], T], each_bytes: int) -> T:
-        """The merged answers of all shards, each of about `each_bytes`. `work` must pickle."""
+        """Run `work`, which must pickle, on each shard, and merge answers of about `each_bytes`."""
 
 
 class Dataset(NamedTuple):

@@ -1,4 +1,4 @@
-"""From a table's encoded pieces to datasets: of one shard on the driver, or of many."""
+"""What mining asks of a table's shards, and the loading of a table that fits in one."""
 
 import math
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ class Loading(ShardPlan):
     support: int  # in rows of the part that is mined
 
     def counted_classes(self) -> int:
-        """The columns of the codes' counts: only MDL bins may see the labels."""
+        """Return how many classes to count codes by. Only MDL bins may see the labels."""
         classes = len(self.totals) if self.options.discretize == "mdl" else 1
         ways_out = "Use quantile bins, or fewer columns."
         require_memory(16 * self.n_codes * classes, "MDL's counts", ways_out)
@@ -51,7 +51,7 @@ class Loading(ShardPlan):
                 )
 
     def item_codes(self, counts: Array, n_rows: int) -> Array:
-        """The codes that are frequent, but not in every row, from rare up."""
+        """List the codes that are frequent but not in every row, from the rarest up."""
         codes = np.flatnonzero((counts >= self.support) & (counts < n_rows))
         return codes[np.argsort(counts[codes], kind="stable")]
 
@@ -64,7 +64,7 @@ class Loading(ShardPlan):
 
 
 def load_one_shard(engine: Engine, pieces: Spread[Piece], loading: Loading) -> list[Dataset]:
-    """A dataset of all rows; or of a holdout's two parts, with the first's bins and items."""
+    """Load all rows as one dataset, or a holdout's two parts with the first's bins and items."""
     require_memory(
         2 * loading.n_bytes + 24 * loading.n_rows,
         f"The codes of {loading.n_rows:,} rows",
@@ -100,7 +100,7 @@ def load_one_shard(engine: Engine, pieces: Spread[Piece], loading: Loading) -> l
 
 
 def _gathered(pieces: Spread[Piece], loading: Loading) -> Iterator[Block]:
-    """All the rows, on the driver. Too many for one answer come by way of buckets."""
+    """Bring all the rows to the driver, by way of buckets if they are too many for one answer."""
     rows = 0
     if loading.n_bytes <= pieces.collect_limit:
         for piece in pieces.collect():

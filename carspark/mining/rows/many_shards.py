@@ -34,7 +34,7 @@ class StoredShard(NamedTuple):
 
 @dataclass
 class ManyShards:
-    """See `Rows`. Every answer comes with the checksums of the shards that gave it."""
+    """`Rows` in many shards. Every answer comes with the checksums of those that gave it."""
 
     kept: Kept[StoredShard]
     checksum: int
@@ -87,7 +87,7 @@ class ManyShards:
 
 
 def _opened(item_codes: Array, stored: Iterator[StoredShard]) -> Iterator[tuple[Shard, int]]:
-    """The shards that have rows, with their checksums."""
+    """Yield the shards that have rows, with their checksums."""
     for shard, checksum, _ in stored:
         if shard is not None:
             yield shard._replace(item_numbers=shard.item_numbers[item_codes]), checksum

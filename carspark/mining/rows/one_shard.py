@@ -35,13 +35,13 @@ SAMPLE_CELLS = 20_000_000
 
 
 def sample_stride(rows: int, cells: int) -> int:
-    """The sample takes one row in so many."""
+    """Return n such that one row in n makes a sample of bounded size."""
     return max(math.ceil(rows / SAMPLE_ROWS), math.ceil(cells / SAMPLE_CELLS), 1)
 
 
 @dataclass(frozen=True)
 class OneShard:
-    """See `Rows`."""
+    """`Rows` in a single shard, which the driver holds."""
 
     engine: Engine
     transactions: Transactions  # sorted by stratum and class
@@ -85,11 +85,11 @@ class OneShard:
         return self.thinned(sample_stride(self.size, len(self.transactions.codes)))
 
     def thinned(self, stride: int) -> OneShard:
-        """One row in `stride`."""
+        """Keep one row in `stride`."""
         return self if stride == 1 else self._subset(sampled(self.size, self.strata, stride))
 
     def holding(self, items: Array) -> OneShard:
-        """The rows that hold all of `items`. There may be none."""
+        """Keep the rows that hold all of `items`. There may be none."""
         return self._subset(rows_holding(self.tidlists, items))
 
     def _subset(self, chosen: Array) -> OneShard:

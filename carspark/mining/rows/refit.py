@@ -15,7 +15,7 @@ from carspark.prepared.profiling.sketch import Grid
 def refit(
     fine: list[Coding], counts: Array, options: MineOptions
 ) -> tuple[list[Coding], Array, Array]:
-    """The final codings, each encoded code's final code (or -1), and the final codes' counts.
+    """Return the final codings, each fine code's final code (or -1), and the final counts.
 
     `counts`, int64[encoded codes, classes], is of the rows to fit to. Only MDL has several classes.
     """

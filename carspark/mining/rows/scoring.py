@@ -1,4 +1,4 @@
-"""Tests rules on rows: by Fisher's test, or within strata if the rows have several."""
+"""The counting and testing of mined rules, on rows in any number of shards."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -37,7 +37,7 @@ class Family(NamedTuple):
 
 
 def strata_table(rows: Rows) -> Array:
-    """int64[strata, classes]. Rows without strata are one stratum."""
+    """Count all rows, int64[strata, classes]. Rows without strata are one stratum."""
     return rows.totals[None] if rows.cells is None else rows.cells.table()
 
 
@@ -80,7 +80,7 @@ def score_given(rows: Rows, tree: Tree, nodes: Array, classes: Array) -> Tests:
 def _in_strata(
     rows: Rows, table: Array, tree: Tree, coverage: Array, nodes: Array, classes: Array
 ) -> Iterator[tuple[Tests, Nulls]]:
-    """The stratified tests of rules whose `nodes` do not fall, some at a time."""
+    """Yield, in parts, the stratified tests of rules. Their `nodes` must be in order."""
     distinct, patterns = np.unique(nodes, return_inverse=True)
     rooms = np.append(0, np.cumsum(np.minimum(coverage[distinct], np.count_nonzero(table))))
     inner = np.searchsorted(rooms, np.arange(PASS_COUNTS, rooms[-1], PASS_COUNTS))

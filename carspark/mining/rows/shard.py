@@ -21,7 +21,7 @@ _COMMON = 32
 
 
 class Shard(NamedTuple):
-    """Its rows are sorted by stratum and class. It numbers the items in its own way."""
+    """Some rows, sorted by stratum and class, with their own numbering of the items."""
 
     number: int
     tidlists: Tidlists
@@ -31,34 +31,34 @@ class Shard(NamedTuple):
 
     @property
     def weights(self) -> Array:
-        """int64[rows]; empty if each row counts once."""
+        """Return each row's weight, int64[rows]; nothing if each counts once."""
         return NO_WEIGHTS if self.layout is None else self.layout.weights
 
     @property
     def labels(self) -> Array:
-        """uint16[rows]: each row's class."""
+        """Return each row's class, uint16[rows]."""
         if self.layout is not None:
             return self.layout.of_rows((self.layout.cells % len(self.totals)).astype(np.uint16))
         return np.repeat(np.arange(len(self.totals), dtype=np.uint16), self.totals)
 
     def own(self, tree: Tree) -> Tree:
-        """The tree in the shard's own numbers."""
+        """Translate a tree's items to the shard's own numbers."""
         return Tree(self.item_numbers[tree.items], tree.depths)
 
     def class_counts(self, tree: Tree) -> Array:
-        """int64[nodes, classes]: the shard's rows that each pattern covers."""
+        """Count the shard's rows that each pattern covers, int64[nodes, classes]."""
         if self.layout is not None:
             return class_counts_in(self.layout, self.tidlists, self.own(tree))
         return class_counts(self.tidlists, self.own(tree), self.totals)
 
     def table_numbers(self) -> Array:
-        """int32[own items]: the table's number for each, or -1 for one that is no item there."""
+        """Return the table's number for each of the shard's items, or -1 if it has none."""
         numbers = np.full(len(self.tidlists.starts) - 1, -1, np.int32)
         numbers[self.item_numbers] = np.arange(len(self.item_numbers))
         return numbers
 
     def transactions(self) -> Transactions:
-        """The rows as lists of the shard's own numbers, read back from the tidlists."""
+        """Read the rows back from the tidlists, as lists of the shard's own item numbers."""
         tidlists = self.tidlists
         starts, kind = np.zeros(tidlists.n_rows + 1, np.int64), code_type(len(tidlists.starts))
         _list_items(tidlists, starts[1:], np.empty(0, kind))
@@ -78,7 +78,7 @@ def arrange(
     counts: Array,
     total: int,
 ) -> tuple[Transactions, Tidlists, Array]:
-    """The rows of `order` sorted by stratum, class and items; their tidlists; and their order.
+    """Sort the rows of `order` by stratum, class and items. Return them, tidlists and order.
 
     Each code c stands for the final code recode[c], or -1 for none. Item i is the final code
     item_codes[i], and counts[i] of `total` rows hold it. The counts must rise.

@@ -1,4 +1,4 @@
-"""Builds many shards where they stay. Only counts and a sample come to the driver."""
+"""The loading of many shards, which stay with the workers. The driver gets counts and a sample."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from carspark.prepared.shards.sorting import Part, SortedBucket, holdout_parts, 
 
 
 def load_many_shards(pieces: Spread[Piece], loading: Loading) -> list[Dataset]:
-    """A dataset of all rows; or of a holdout's two parts, with the first's bins and items."""
+    """Load all rows as one dataset, or a holdout's two parts with the first's bins and items."""
     n_classes, codings, kept = len(loading.totals), loading.codings, None
     buckets = sorted_buckets(pieces, loading)
     parts, recode = [Part()], np.arange(loading.n_codes)
@@ -61,7 +61,7 @@ def load_many_shards(pieces: Spread[Piece], loading: Loading) -> list[Dataset]:
 def _count_part(
     part: Part, n_classes: int, n_codes: int, classes: int, buckets: Iterator[SortedBucket]
 ) -> Iterator[tuple[Array, Array]]:
-    """The part's class totals in each bucket, and its codes' counts."""
+    """Return the part's class totals in each bucket, and its codes' counts."""
     for bucket in buckets:
         rows, repeats = bucket.rows, part.repeats(bucket)
         yield rows.totals(n_classes, repeats), rows.code_counts(repeats, n_codes, classes)
@@ -80,7 +80,7 @@ def _add_pairs(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, A
 def _build(
     buckets: Spread[SortedBucket], part: Part, builder: ShardBuilder, loading: Loading
 ) -> tuple[Kept[StoredShard], Summary]:
-    """A part's shards: one from each bucket, and then those of the heavy rows."""
+    """Build a part's shards: one from each bucket, and then those of the heavy rows."""
     kept = buckets.map(partial(builder.from_buckets, part)).keep(loading.n_bytes)
     summary = _summarise(kept, builder)
     if summary.heavy:
@@ -104,7 +104,7 @@ def _summaries(stored: Iterator[StoredShard]) -> Iterator[Summary]:
 
 
 def _loads(heavy: list[HeavyRow], shard_rows: int) -> Iterator[list[HeavyRow]]:
-    """The heavy rows' copies, in lists of `shard_rows`."""
+    """Deal the heavy rows' copies into lists of `shard_rows`."""
     load: list[HeavyRow] = []
     room = shard_rows
     for row in heavy:
@@ -122,7 +122,7 @@ def _loads(heavy: list[HeavyRow], shard_rows: int) -> Iterator[list[HeavyRow]]:
 def _rows(
     kept: Kept[StoredShard], summary: Summary, item_codes: Array, first: Summary, stride: int
 ) -> ManyShards:
-    """`first` is the summary of the part that the items come from."""
+    """Make `Rows` of built shards. `first` sums up the part that the items come from."""
     _, samples, parts = zip(*sorted(summary.samples, key=lambda each: each[0]), strict=True)
     starts = np.cumsum(np.concatenate([[0], *(np.diff(sample.starts) for sample in samples)]))
     codes, labels = (np.concatenate([s[field] for s in samples]) for field in (1, 2))

@@ -1,4 +1,4 @@
-"""Choosing the support, from the class totals and the number of patterns. Labels play no part."""
+"""The choice of the support, from the class totals and the number of patterns alone."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,7 @@ class PatternLimitError(InputError):
 
 
 def highest_useful_support(totals: Array) -> int | None:
-    """Half of the rarest class. Above it, the rules that best describe that class are missed."""
+    """Return half of the rarest class. Above that support, its best rules are missed."""
     sizes = totals[totals >= _SMALLEST_CLASS]
     return int(sizes.min()) // 2 if len(sizes) else None
 
@@ -84,5 +84,5 @@ def _automatic(
 
 
 def as_option(wanted: int, dataset: Dataset) -> int:
-    """A value of min_support that comes to `wanted` rows of the dataset, or to just above."""
+    """Return the min_support that comes to `wanted` rows of the dataset, or to just above."""
     return math.ceil(wanted * dataset.whole_rows / dataset.size)

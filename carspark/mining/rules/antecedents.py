@@ -31,7 +31,7 @@ class Vocabulary(NamedTuple):
 
 
 def vocabulary(dataset: Dataset, used: Array, notations: Notations) -> Vocabulary:
-    """Of the items `used`, in that order. `notations` are those of the table."""
+    """Make every form of the items `used`, in that order. `notations` are the table's."""
     items: list[Item] = [dataset.items[number] for number in used.tolist()]
     writers = sql_writers(dataset.codings, notations)
     conditions = [item.condition for item in items]

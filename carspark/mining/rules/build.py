@@ -1,4 +1,4 @@
-"""From a verdict to the columns of the table of rules."""
+"""The columns of the table of mined rules, made from a correction's verdict."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ _SAMPLE = 1000
 
 
 def kept_rules(verdict: Verdict, options: MineOptions) -> Array:
-    """The tests that the result lists, most significant first."""
+    """Choose the tests that the result lists, most significant first."""
     tests, is_significant = verdict.tests, verdict.adjusted.p <= options.alpha
     kept = np.arange(tests.size) if options.keep == "all" else np.flatnonzero(is_significant)
     if options.min_confidence:
@@ -40,7 +40,7 @@ def kept_rules(verdict: Verdict, options: MineOptions) -> Array:
 def describe(
     verdict: Verdict, kept: Array, names: list[str], options: MineOptions, notations: Notations
 ) -> dict[str, Any]:
-    """All the columns of the rules `kept`, but those about key rules."""
+    """Make all the columns of the rules `kept`, but those about key rules."""
     dataset, tree, nodes = verdict.mined.dataset, verdict.mined.patterns.tree, verdict.nodes[kept]
     _require_room(verdict, nodes, options)
     closed, short = dataset.rows.closures(tree, nodes), paths(tree, nodes)
@@ -83,7 +83,7 @@ def _sharpened(other: Dataset, short: Lists, closed: Lists) -> Lists:
 
 
 def _renumbered(codes: Array, closed: Lists, short: Lists) -> tuple[Array, list[Lists]]:
-    """The items in use, in the table's order, and the lists in those numbers and that order."""
+    """List the items in use in the table's order, and renumber and sort the lists to match."""
     used = items_in(closed, len(codes))
     used = used[np.argsort(codes[used])]
     numbers = np.zeros(len(codes), np.int32)
@@ -101,7 +101,7 @@ def _exploratory(verdict: Verdict, kept: Array) -> dict[str, Any]:
 
 
 def key_columns(verdict: Verdict, kept: Array, ids: pa.Array, alpha: float) -> dict[str, Any]:
-    """The columns key_rank and explained_by of the rules `kept`, which have these ids."""
+    """Make the columns key_rank and explained_by of the rules `kept`, which have these ids."""
     listed = np.flatnonzero(verdict.adjusted.p[kept] <= alpha)
     places = np.full(verdict.tests.size, -1)
     places[kept[listed]] = listed

@@ -26,7 +26,7 @@ _OVERLAP_WORK = 4e11  # rows x rules x key rules
 
 
 def find_key_rules(rows: Rows, tree: Tree, tests: Tests, threshold: float) -> Keys:
-    """Choose among significant `tests`, which passed `threshold`. Their nodes must rise."""
+    """Choose key rules among `tests`, which passed `threshold`. Their nodes must rise."""
     if not tests.size or rows.sample.size == rows.totals.sum():
         return search_shard(rows.sample.shard, tree, tests, threshold)
     tree, nodes = select(tree, tests.nodes)
@@ -53,7 +53,7 @@ class _Rounds:
         return Keys(np.array(keys), self._explainers(keys))
 
     def _proposed(self) -> list[int]:
-        """The sample's own key rules, or else the strongest rule."""
+        """Propose the sample's own key rules, or else the strongest rule."""
         sample, sampled = self._rows.sample, self._sampled
         agrees = sampled.directions(sample.totals) == self._directions
         strong = np.flatnonzero(agrees & (np.exp(sampled.log_p) <= self._threshold))
@@ -61,7 +61,7 @@ class _Rounds:
         return strong[found.rules].tolist() or [int(self._tests.log_p.argmin())]
 
     def _confirmed(self, keys: list[int]) -> tuple[list[int], StrataTable]:
-        """The key rules that pass given the others, tested from the last back; and their strata."""
+        """Keep the key rules that pass given the others, the last first; return their strata."""
         most = max(1024, STRATA // len(self._rows.shard_sizes))
         work = partial(_table, list(map(self._antecedent, keys)), most)
         strata = len(strata_table(self._rows)) * 2 ** min(len(keys), 30)
@@ -80,7 +80,7 @@ class _Rounds:
     def _still_passing(
         self, left: Array, keys: list[int], table: StrataTable
     ) -> tuple[Array, list[int]]:
-        """The rules that pass within the key rules' strata, and those of them to take next."""
+        """Return the rules that pass within the key rules' strata, and those to take next."""
         rows, antecedents = self._rows, list(map(self._antecedent, keys))
         tree, nodes = select(self._tree, self._tests.nodes[left])
         tests = self._tests.at(left)._replace(nodes=nodes)
@@ -106,7 +106,7 @@ class _Rounds:
         return left, self._unrelated(left, z, strata, in_sample)
 
     def _unrelated(self, rules: Array, z: Array, strata: Strata, variance: Array) -> list[int]:
-        """The strongest rule, and others whose z the ones before are unlikely to account for.
+        """Pick the strongest rule, and others whose z the earlier picks hardly account for.
 
         `strata` and `variance` are the sample's. A rule's loss of variance there measures how far
         it goes with the rules taken.
@@ -126,7 +126,7 @@ class _Rounds:
         return picks
 
     def _explainers(self, keys: list[int]) -> Array:
-        """For each rule, the key rule whose overlap with it predicts the most of its z."""
+        """Find for each rule the key rule whose overlap with it predicts the most of its z."""
         tests, sample = self._tests, self._rows.sample
         sample = sample.thinned(1 + int(sample.size * tests.size * len(keys) / _OVERLAP_WORK))
         share = sample.count(self._tree).sum(axis=1)[tests.nodes] / sample.size
@@ -146,7 +146,7 @@ class _Rounds:
         return explainers
 
     def _gains(self, keys: list[int]) -> Array:
-        """float64[keys, classes]: each class's rate inside a rule, less that outside it."""
+        """Return each class's rate inside a key rule less that outside, [keys, classes]."""
         totals, (tree, nodes) = self._rows.totals, select(self._tree, self._tests.nodes[keys])
         classes = np.tile(np.arange(len(totals)), len(keys))
         tests = score_given(self._rows, tree, np.repeat(nodes, len(totals)), classes)
@@ -158,7 +158,7 @@ class _Rounds:
         return self._items.items[self._items.starts[rule] : self._items.starts[rule + 1]]
 
     def _shared_items(self, rules: Array, other: int) -> Array:
-        """How many items each of `rules` has in common with another."""
+        """Count the items that each of `rules` has in common with another rule."""
         if not len(rules):
             return rules
         found = np.append(0, np.cumsum(np.isin(self._items.items, self._antecedent(other))))

@@ -21,7 +21,7 @@ class Keys(NamedTuple):
 
 
 def search_shard(shard: Shard, tree: Tree, tests: Tests, threshold: float) -> Keys:
-    """Choose among significant `tests`, which passed `threshold`. Their nodes must rise."""
+    """Choose key rules in one shard, of `tests` that passed `threshold`. Their nodes must rise."""
     if not tests.size:
         return Keys(np.empty(0, np.int64), np.empty(0, np.int64))
     search = _Search(shard, tree, tests, threshold)
@@ -33,7 +33,7 @@ def search_shard(shard: Shard, tree: Tree, tests: Tests, threshold: float) -> Ke
 
 
 def least_z(threshold: float) -> float:
-    """The z that a two-sided p-value of `threshold` needs."""
+    """Return the z that a two-sided p-value of `threshold` needs."""
     return -NormalDist().inv_cdf(min(max(threshold, 1e-300), 1) / 2)
 
 
@@ -97,13 +97,13 @@ class _Search:
             self.explained_by[followers] = heir
 
     def _nearest(self, dropped: int) -> int:
-        """The key rule without which a dropped one would be strongest."""
+        """Find the key rule without which a dropped one would be strongest."""
         test, taken = self._tests.at(np.array([dropped])), [self._antecedents[k] for k in self.keys]
         scores = self._strata.scores_without(self._antecedents[dropped], test, taken)
         return self.keys[int(np.argmax(scores >= scores.max() * (1 - _TIE)))]
 
     def _best(self, rules: Array, strength: Array) -> int:
-        """The place of the strongest. Of a rule and its complement, the one of more lift."""
+        """Return the strongest rule's place; of it and its complement, the one of more lift."""
         tied = np.flatnonzero(strength >= strength.max() * (1 - _TIE))
         tests = self._tests.at(rules[tied])
         lifts = tests.counts / tests.coverage / tests.base_rates(self._totals)

@@ -25,7 +25,7 @@ class Groups(NamedTuple):
 
 
 class _Spread(NamedTuple):
-    """How the patterns along the path spread over the strata."""
+    """The rows that the patterns along the path have in each stratum."""
 
     coverage: Array  # int64[levels]
     lengths: Array  # int64[levels], of the two lists; negative where they were not worked out
@@ -40,7 +40,10 @@ def groups_of(ids: Array, masks: Array, sizes: Array, rows: Array) -> Groups:
 
 
 def moments(tidlists: Tidlists, tree: Tree, tests: Tests, groups: Groups, path: Path) -> Array:
-    """float64[2, tests]. Their nodes must rise, and the path needs one level to spare."""
+    """Return each rule's mean count and its variance within strata, float64[2, tests].
+
+    The rules' nodes must rise, and the path needs one level to spare.
+    """
     tree, nodes = select(tree, tests.nodes)
     levels, count = len(path.sizes), len(groups.rows)
     strata, rows = np.empty((2, levels, count + 1), np.uint32)

@@ -1,4 +1,4 @@
-"""Millions of copies of a few values: several times faster than Arrow's `take`."""
+"""Arrow's `take` for millions of copies of a few values, where this is several times faster."""
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,7 @@ from carspark.conditions.cells import text_buffers
 
 
 def repeated(values: pa.Array, which: Array) -> pa.Array:
-    """`values.take(which)`, of text, doubles or a struct of those. `which` is int32."""
+    """Return `values.take(which)`, of text, doubles or a struct of those. `which` is int32."""
     if pa.types.is_struct(values.type):
         children = [repeated(child, which) for child in values.flatten()]
         return pa.StructArray.from_arrays(children, fields=list(values.type))
@@ -28,7 +28,7 @@ def repeated(values: pa.Array, which: Array) -> pa.Array:
 
 
 def joined(values: pa.StringArray, which: Array, starts: Array, separator: str) -> pa.StringArray:
-    """For each list which[starts[i]:starts[i + 1]], none of them empty, its values in one text."""
+    """Join the values of each list which[starts[i]:starts[i + 1]]. None may be empty."""
     alone = values.to_pylist()
     which = which.copy()
     which[starts[:-1]] += len(alone)
@@ -49,7 +49,7 @@ def _taken(values: Array, which: Array) -> Array:
 
 
 def _spelt(values: pa.StringArray, which: Array) -> tuple[Array, Array]:
-    """The offsets and the bytes."""
+    """Return the offsets and the bytes of the texts values[which]."""
     starts, data = text_buffers(values)
     starts, offsets = starts.astype(np.uint32), _room(len(which) + 1, np.int32)
     out = _room(_measure(np.diff(starts), which, offsets) + STRIDE, np.uint8)
@@ -74,7 +74,7 @@ def _measure(lengths: Array, which: Array, offsets: Array) -> int:
 
 @kernel
 def _spell(starts: Array, data: Array, which: Array, offsets: Array, out: Array) -> None:
-    """Each copy runs past its value's end, into room that the next one overwrites."""
+    """Copy the texts to out. Each copy overruns its end, into room that the next overwrites."""
     for i in range(len(which)):
         start, at = starts[np.uint32(which[i])], offsets[i]
         copy_stride(data, start, out, at)

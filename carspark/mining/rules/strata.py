@@ -1,4 +1,4 @@
-"""The groups of rows that a set of rules defines, and the test of other rules within them."""
+"""The strata that a set of key rules makes, and the test of other rules within them."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -22,7 +22,7 @@ _MASK_BYTES = 256 << 20
 
 
 class StrataTable(NamedTuple):
-    """The classes in some strata. It sums over shards."""
+    """The class totals of some strata of key rules. Tables of shards add up."""
 
     names: Array  # uint64[strata]
     members: Array  # uint8[strata, bytes]: bit j says whether the stratum matches rule j
@@ -33,18 +33,18 @@ class StrataTable(NamedTuple):
         return StrataTable(names, members, np.hstack([self.sizes, other.sizes]))._summed()
 
     def matches(self, number: int) -> Array:
-        """Which strata match a rule."""
+        """List the strata whose rows match the rule of this number."""
         return np.flatnonzero(self.members[:, number // 8] >> number % 8 & 1)
 
     def without(self, number: int, items: Array) -> "StrataTable":
-        """The strata that are left when a rule, which has these items, leaves the set."""
+        """Merge the strata that only one rule, of this number and these items, tells apart."""
         names, members, inside = self.names.copy(), self.members.copy(), self.matches(number)
         names[inside] ^= _salt(items)
         members[inside, number // 8] ^= 1 << number % 8
         return StrataTable(names, members, self.sizes)._summed()
 
     def effect(self, number: int, items: Array, label: int) -> tuple[float, float]:
-        """A rule's count of a class less its mean given the other rules, and its variance."""
+        """Return a rule's count less its mean given the other rules, and its variance."""
         inside = self.matches(number)
         twins = _find(self.names, self.names[inside] ^ _salt(items))
         own, other = self.sizes[:, inside[twins >= 0]], self.sizes[:, twins[twins >= 0]]
@@ -62,13 +62,13 @@ class StrataTable(NamedTuple):
 
 
 class Strata:
-    """Rows that match the same rules make a stratum, within each of the design's own strata.
+    """A shard's rows in strata: those of one stratum match the same key rules.
 
     It is named by a hash of those rules, and of the design's stratum.
     """
 
     def __init__(self, shard: Shard, depth: int, keys: int = 0) -> None:
-        """With `keys`, each stratum also notes which of so many numbered rules it matches."""
+        """Start with no rules. Each stratum has room to note which of `keys` rules it matches."""
         self._shard, self._labels, self._tidlists = shard, shard.labels, shard.tidlists
         self._totals, width = shard.totals, shard.tidlists.n_words
         self._path = new_path(depth + 1, width)
@@ -128,14 +128,14 @@ class Strata:
         _move(self._path, len(items), moves, self._ids, self._masks)
 
     def scores(self, tree: Tree, tests: Tests) -> Array:
-        """Each rule's Cochran-Mantel-Haenszel z, with continuity correction. Nodes must rise.
+        """Return each rule's Cochran-Mantel-Haenszel z, less half a count. Nodes must rise.
 
         It is positive as far as the rule's effect, in its overall direction, remains within strata.
         """
         return z_scores(tests, self._totals, *self.moments(tree, tests))
 
     def moments(self, tree: Tree, tests: Tests, known: StrataTable | None = None) -> Array:
-        """float64[2, tests]: the mean and the variance of each rule's count, within strata.
+        """Return the mean and variance of each rule's count within strata, float64[2, tests].
 
         The classes' rates in a stratum of several rows are those of `known`, if it has them.
         """
@@ -153,14 +153,14 @@ class Strata:
         return moments(self._tidlists, tree, tests, groups, self._path)
 
     def table(self, most: int) -> StrataTable:
-        """The `most` largest strata of several rows."""
+        """Return the class totals of the `most` largest strata that have several rows."""
         rows = self._sizes.sum(axis=0)
         kept = np.argsort(-rows, kind="stable")[: min(most, np.count_nonzero(rows > 1))]
         sizes = self._sizes[:, kept].astype(np.int64)
         return StrataTable(self._names[kept], self._members[kept], sizes)
 
     def scores_without(self, items: Array, test: Tests, taken: Sequence[Array]) -> Array:
-        """One rule's z, with each of the antecedents `taken` left out of the set in turn."""
+        """Return one rule's z, with each of the antecedents `taken` left out in turn."""
         covered = self._inside(items).sum(axis=0)
         touched = np.flatnonzero(covered)
         # Leaving a rule out joins each stratum to its twin, if it has one. The last column is none.
@@ -176,7 +176,7 @@ class Strata:
         return z_scores(test, self._totals, *np.array(found).T)
 
     def _inside(self, items: Array) -> Array:
-        """A pattern's rows, by class and stratum. They stay in the path, at level len(items)."""
+        """Count a pattern's rows by class and stratum, and leave them at level len(items)."""
         inside = np.zeros_like(self._sizes)
         own = self._shard.item_numbers[items]
         _count_inside(
@@ -197,14 +197,14 @@ def _salt(items: Array) -> Array:
 
 
 def _index(names: Array) -> Array:
-    """A hash table of the places of `names`."""
+    """Make a hash table of the places of `names`."""
     table = np.full(2 << len(names).bit_length(), -1, np.int32)
     _probe(names, names, table, np.empty(0, np.int64))
     return table
 
 
 def _find(names: Array, wanted: Array, table: Array | None = None) -> Array:
-    """The place of each of `wanted` among `names`, or -1."""
+    """Return the place of each of `wanted` among `names`, or -1."""
     places = np.empty(len(wanted), np.int64)
     _probe(names, wanted, _index(names) if table is None else table, places)
     return places

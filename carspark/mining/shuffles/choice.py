@@ -1,4 +1,4 @@
-"""Which design a table's rows get."""
+"""The choice between free and stratified shuffles, and the totals that it goes by."""
 
 from typing import NamedTuple
 
@@ -24,18 +24,18 @@ class StratumTotals(NamedTuple):
 
     @classmethod
     def of(cls, shard: int, layout: Layout) -> "StratumTotals":
-        """Of one shard."""
+        """Count the strata of one shard."""
         strata, _, totals = layout.by_stratum()
         return cls(np.full(len(strata), shard), strata, totals, len(layout.weights) > 0)
 
     @classmethod
     def joined(cls, parts: list["StratumTotals"]) -> "StratumTotals":
-        """Of several shards."""
+        """Put the totals of several shards end to end."""
         shards, strata, totals = (np.concatenate([part[at] for part in parts]) for at in range(3))
         return cls(shards, strata, totals, parts[0].is_counted)
 
     def table(self) -> Array:
-        """int64[strata, classes]."""
+        """Sum the totals over the shards, int64[strata, classes]."""
         shape = int(self.strata.max(initial=0)) + 1, self.totals.shape[1]
         require_memory(24 * shape[0] * shape[1], "The strata", "Hold fewer columns fixed.")
         table = np.zeros(shape, np.int64)
@@ -44,7 +44,7 @@ class StratumTotals(NamedTuple):
 
 
 def design_of(totals: Array, shard_sizes: Array, cells: StratumTotals | None, seed: int) -> Design:
-    """The shuffles of rows with these class totals."""
+    """Choose how to shuffle rows that have these class totals."""
     if cells is None:
         return FreeDesign(totals, shard_sizes, seed)
     is_shared = np.bincount(cells.strata) > 1

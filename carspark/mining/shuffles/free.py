@@ -13,14 +13,14 @@ from carspark.statistic.hypergeometric import shard_shares
 
 @dataclass(frozen=True)
 class FreeDesign:
-    """Shuffles the labels over all rows. Permutation j depends on the seed, j and the shards."""
+    """Shuffles of the labels over all rows. Each depends on its number, seed and shards."""
 
     totals: Array  # int64[classes]
     shard_sizes: Array  # int64[shards]
     seed: int
 
     def labels(self, shard: int, layout: Layout | None, group: int, classes: int) -> Labels:
-        """A shard's labels in permutations 512 * group and on, for the rarest `classes` classes."""
+        """Yield a shard's labels in permutations 512 * group on, for the rarest `classes`."""
         is_whole = len(self.shard_sizes) == 1
         random = np.random.default_rng([self.seed, group, *([] if is_whole else [1, shard])])
         totals, sizes = np.sort(self.totals)[:, None], self.shard_sizes[:, None]

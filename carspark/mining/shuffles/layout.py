@@ -9,7 +9,7 @@ from carspark.prepared.designs.strata import TINY_STRATUM
 
 
 class Layout(NamedTuple):
-    """Rows that are sorted by cell, which is stratum * n_classes + class. A run is one cell's."""
+    """The runs of a shard's sorted rows. The rows of a run share their stratum and class."""
 
     n_classes: int
     cells: Array  # int64[runs], rising
@@ -19,7 +19,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, strata: Array, labels: Array, weights: Array, n_classes: int) -> "Layout":
-        """From each row's stratum and class. With no `strata`, all rows are in one."""
+        """Find the runs from each row's stratum and class. With no `strata`, all share one."""
         cells = labels + (strata.astype(np.int64) * n_classes if len(strata) else np.int64(0))
         starts = np.flatnonzero(np.diff(cells, prepend=-1))
         ends = np.append(starts[1:], len(cells))[: len(starts)]
@@ -28,16 +28,16 @@ class Layout(NamedTuple):
 
     @property
     def totals(self) -> Array:
-        """int64[classes]: the rows of each class, by weight."""
+        """Return the rows of each class by weight, int64[classes]."""
         labels = self.cells % self.n_classes
         return np.bincount(labels, self.counts, self.n_classes).astype(np.int64)
 
     def of_rows(self, values: Array) -> Array:
-        """Each row's value, from each run's."""
+        """Repeat each run's value for each of its rows."""
         return np.repeat(values, np.diff(self.ends, prepend=0))
 
     def by_stratum(self) -> tuple[Array, Array, Array]:
-        """The strata that are here, where each starts and the last ends, and their totals.
+        """Return the strata that are here, the rows at their edges, and their class totals.
 
         Those are int64[strata], int64[strata + 1] and int64[strata, classes].
         """
@@ -52,7 +52,7 @@ class Layout(NamedTuple):
 def layout_of(
     strata: Array, labels: Array, weights: Array, order: Array, n_classes: int
 ) -> Layout | None:
-    """The layout of the rows in `order`, or None if they have neither strata nor weights."""
+    """Return the layout of the rows in `order`, or None if they have neither strata nor weights."""
     if not len(strata) and not len(weights):
         return None
     strata, weights = (column[order] if len(column) else column for column in (strata, weights))
@@ -60,7 +60,7 @@ def layout_of(
 
 
 def sampled(n_rows: int, strata: Array, stride: int) -> Array:
-    """One row in `stride`, rising. A tiny stratum is taken whole or not at all."""
+    """List one row in `stride`, rising. A tiny stratum is taken whole or not at all."""
     if not len(strata) or stride == 1:
         return np.arange(0, n_rows, stride)
     is_tiny = np.bincount(strata)[strata] < TINY_STRATUM

@@ -58,7 +58,7 @@ def draw_class(adder: Adder, free: Array, shares: Array, stream: Array) -> None:
 
 
 def _coin(wanted: float, room: float) -> tuple[int, int]:
-    """A chance of numerator / 2**digits. It sets how many flips are needed, never the result."""
+    """Choose a coin's chance, as numerator / 2**digits. It affects speed, never uniformity."""
     if wanted * 8 < room:  # a member of a rare class is hard to hit at random, so aim low
         wanted -= math.sqrt(wanted)
     if wanted < 1:

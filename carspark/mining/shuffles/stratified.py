@@ -35,7 +35,7 @@ class _Block(NamedTuple):
 
 @dataclass(frozen=True)
 class StratifiedDesign:
-    """Permutation j depends on the seed, j and the shards."""
+    """Shuffles of the labels within strata. Each depends on its number, seed and shards."""
 
     order: Array  # the classes, from rare up
     shared: Array  # int64, rising: the strata that lie in several shards
@@ -44,7 +44,7 @@ class StratifiedDesign:
     seed: int
 
     def labels(self, shard: int, layout: Layout | None, group: int, classes: int) -> Labels:
-        """A shard's labels in permutations 512 * group and on, for the rarest `classes` classes."""
+        """Yield a shard's labels in permutations 512 * group on, for the rarest `classes`."""
         assert layout is not None
         random = np.random.default_rng([self.seed, group, 1, shard])
         if len(layout.weights):
@@ -79,7 +79,7 @@ class StratifiedDesign:
 def _as_bits(
     blocks: Iterator[_Block], size: int, random: np.random.Generator, classes: int
 ) -> Labels:
-    """As `shuffles` yields them."""
+    """Shuffle each block's rows, and yield (block, class, adder) as `shuffles` does."""
     adder, own, free = new_adder(size), new_adder(size), aligned(size)
     for number, (_, edges, totals, dealt) in enumerate(blocks):
         rows, is_short = edges[-1], np.diff(edges) <= _SHORT
@@ -136,7 +136,7 @@ def _pick(parts: Array, stream: Array, free: Array, lanes: Array) -> None:
 def _as_counts(
     blocks: Iterator[_Block], weights: Array, random: np.random.Generator, classes: int
 ) -> Labels:
-    """For each block and class, how many of each row's copies have that class."""
+    """Yield, for each block and class, how many of each row's copies have that class."""
     for number, (first, edges, totals, dealt) in enumerate(blocks):
         room = np.repeat(weights[first : first + edges[-1], None], LANES, axis=1)
         for label in range(classes):

@@ -1,4 +1,4 @@
-"""Makes one row of each group, so that rows are independent. A hash sends a group to one task."""
+"""One row for each group, so that rows are independent. A hash sends a group to one task."""
 
 import hashlib
 import math
@@ -45,7 +45,7 @@ class Grouping:
     seed: int
 
     def __call__(self, batches: Spread[pa.RecordBatch], n_rows: int) -> Grouped:
-        """`n_rows` is about how many rows the batches hold."""
+        """Make one row of each group. `n_rows` is about how many rows the batches hold."""
         count = max(1, math.ceil(n_rows * (len(self.fields) + 4) / BUCKET_CELLS))
         dealt = batches.map(_Dealer(self, count)).regroup(count, operator.iadd)
         kept = dealt.map(self._one_row_each).keep(4 * n_rows * len(self.fields)).values()
@@ -85,7 +85,7 @@ class Grouping:
             yield self._gather(batch, keys) if self.baskets else (self._draw(batch, keys), set())
 
     def _draw(self, batch: pa.RecordBatch, keys: Array) -> pa.RecordBatch:
-        """One row of each group, uniformly over its rows and their weights, in any row order."""
+        """Draw one row of each group, in proportion to the weights, whatever the row order."""
         hashes = np.zeros(batch.num_rows, np.uint64)
         for field in self.fields:
             if field not in (self.group, self.weights):
@@ -175,7 +175,7 @@ def _joined(batches: list[pa.RecordBatch]) -> pa.RecordBatch:
 
 
 def _concatenated(parts: tuple[pa.Array, ...]) -> pa.Array:
-    """One array, which has a dictionary only if that is small: each bucket gets all of it."""
+    """Join arrays. A dictionary is kept only if small, since each bucket gets all of it."""
     if all(len(getattr(part, "dictionary", ())) in range(1, _SMALL_DICTIONARY) for part in parts):
         kind = pa.dictionary(pa.int32(), parts[0].type.value_type)
         whole = pa.concat_arrays([part.cast(kind) for part in parts])
@@ -189,7 +189,7 @@ def _concatenated(parts: tuple[pa.Array, ...]) -> pa.Array:
 
 
 def _starts(rising: Array) -> Array:
-    """Where each run of equal keys starts, and the last ends."""
+    """Return where each run of equal keys starts, and the last ends."""
     return np.flatnonzero(np.concatenate([[True], rising[1:] != rising[:-1], [True]]))
 
 

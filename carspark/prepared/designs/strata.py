@@ -43,7 +43,7 @@ class StrataColumn(NamedTuple):
     item_cuts: Array | None = None
 
     def keys(self, batch: pa.RecordBatch) -> Array:
-        """uint64[rows]: the same for rows that this column does not part."""
+        """Return uint64[rows], equal for rows that this column puts in one stratum."""
         column = batch.column(self.position)
         if self.cuts is None:
             return cell_keys(column, self.read_as, self.na_values)
@@ -62,7 +62,7 @@ class Strata:
     sizes: Array  # int64[strata], by number
 
     def of_rows(self, batch: pa.RecordBatch) -> tuple[Array, Array]:
-        """Each row's stratum, uint32, and a hash of it. A stratum that is not known is refused."""
+        """Return each row's stratum, uint32, and a hash of it. An unknown one is refused."""
         keys = _keys(self.columns, batch)
         encoded = pa.array(keys).dictionary_encode()
         distinct = encoded.dictionary.to_numpy()
@@ -72,12 +72,12 @@ class Strata:
         return self.numbers[places][encoded.indices.to_numpy()], keys
 
     def count_from(self, rows: float) -> int:
-        """How many strata have at least so many rows."""
+        """Count the strata that have at least so many rows."""
         return int(np.count_nonzero(self.sizes >= rows))
 
     @property
     def item_cuts(self) -> dict[str, Array]:
-        """Of the columns that are binned."""
+        """Return, for each binned strata column, the cuts that its items may have."""
         return {c.name: c.item_cuts for c in self.columns if c.item_cuts is not None}
 
     @property
@@ -149,7 +149,7 @@ def _binned(column: CountedColumn, roles: ColumnRoles, bins: int) -> StrataColum
 
 
 def _needs_bins(column: CountedColumn) -> bool:
-    """Whether it is an amount, and not a code, an id or a year, whose values rows share."""
+    """Tell whether a column is an amount, and not a code, id or year that rows share."""
     if column.scale is None or are_versions(column):
         return False
     is_whole, counts = column.scale == "number" and column.tally.sketch.is_whole, column.grid.counts

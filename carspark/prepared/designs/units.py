@@ -77,7 +77,7 @@ def _grouping(roles: ColumnRoles, group: Field, options: FindOptions) -> Groupin
 
 
 def _after_grouping(roles: ColumnRoles, baskets: list[Field], varying: set[str]) -> ColumnRoles:
-    """The roles of the groups' rows: baskets are arrays, and columns that vary are left out."""
+    """Return the roles of the groups' rows: baskets are arrays, and varying columns are out."""
 
     def retyped(field: Field) -> Field:
         return replace(field, type=gathered_type(field.type)) if field in baskets else field

@@ -10,7 +10,7 @@ from carspark.conditions import cells
 
 
 def read_weights(column: pa.Array, name: str) -> Array:
-    """int64[rows]. Anything but a whole number from 0 up is refused."""
+    """Read weights as int64[rows]. Anything but a whole number from 0 up is refused."""
     is_readable = cells.kind_of(column.type) in ("number", "text")
     numbers = cells.numbers(column, "number", ()) if is_readable else np.full(len(column), np.nan)
     is_good = (numbers >= 0) & (numbers <= MAX_ROWS) & (numbers == np.floor(numbers))

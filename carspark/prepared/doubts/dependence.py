@@ -20,7 +20,7 @@ _MOST_DISAGREEMENT = 0.15  # as a share of those
 def about_dependence(
     columns: Columns, labels: Array, totals: Array, copies: tuple[int, int], strata: list[Field]
 ) -> str | None:
-    """A warning, if an id repeats with its label, or else if rows look copied.
+    """Return a warning if an id repeats with its label, or else if rows look copied.
 
     `labels` counts the rows of each label, and `totals` those of each class. `copies` is the number
     of pairs of rows with equal values, and how many of those pairs have one class.
@@ -44,7 +44,7 @@ def about_dependence(
 
 
 def _repeats_with_label(column: CountedColumn, labels: Array) -> bool:
-    """Whether many of its values repeat, each with one label where chance would mix them."""
+    """Tell whether many values repeat, each with one label where chance would mix them."""
     is_amount = column.scale not in (None, "number") or not column.tally.sketch.is_whole
     if column.kind in ("list", "boolean") or (column.scale and is_amount):
         return False
@@ -64,13 +64,13 @@ def _repeats_with_label(column: CountedColumn, labels: Array) -> bool:
 
 
 def _runs_with_label(sample: Repeats, disagreement: float) -> bool:
-    """Whether neighbouring numbers share their label too, as those of a telling amount do."""
+    """Tell whether neighbouring numbers share a label, as those of a real amount do."""
     stamps = sample.stamps[np.argsort(sample.numbers)]
     return bool((stamps[1:] != stamps[:-1]).mean() < 0.5 * disagreement)
 
 
 def _are_copied(columns: Columns, totals: Array, pairs: int, agreeing: int) -> bool:
-    """Whether equal rows are many more than independent columns give, and nearly all of one class.
+    """Tell whether equal rows are far more than chance gives, and nearly all agree in class.
 
     Columns that depend on each other give many equal rows too, but their classes then differ.
     """
@@ -86,6 +86,6 @@ def _are_copied(columns: Columns, totals: Array, pairs: int, agreeing: int) -> b
 
 
 def _chance_of_equal_cells(column: CountedColumn) -> float:
-    """For two rows drawn at random."""
+    """Return the chance that two rows drawn at random are equal in a column."""
     shares = np.sort(column.shares)  # so that the sum is the same in any row order
     return float(shares @ shares + (1 - shares.sum()) ** 2)

@@ -54,7 +54,7 @@ def about_separators(separators: set[str]) -> Doubt | None:
 
 
 def are_versions(column: CountedColumn) -> bool:
-    """Whether numbers are better read as text: all are like 1.1 or 1.10, and two would merge."""
+    """Tell whether numbers are versions: all are like 1.1 or 1.10, and two would merge."""
     return _merged(column) is not None and all(map(_VERSION.fullmatch, _spellings(column)))
 
 
@@ -75,7 +75,7 @@ def about_merged_numbers(column: CountedColumn) -> Doubt | None:
 
 
 def _merged(column: CountedColumn) -> str | None:
-    """Two spellings of one fraction that differ in their final zeros, as a phrase."""
+    """Name, in a phrase, two spellings of one fraction that differ in their final zeros."""
     tally = column.tally
     if column.kind != "text" or column.scale != "number" or tally.slack or tally.sketch.is_whole:
         return None

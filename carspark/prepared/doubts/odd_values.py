@@ -32,7 +32,7 @@ _UNREAD = {
 
 
 class Doubt(NamedTuple):
-    """The two halves of a warning about a column."""
+    """A warning about a column: what was seen, and what to do."""
 
     note: str  # follows the column's name
     advice: str
@@ -126,7 +126,7 @@ def about_whole_numbers(name: str, grid: Grid, *, is_binned: bool) -> Doubt | No
 
 
 def find_twins(values: Iterable[str]) -> str | None:
-    """Two values that a reader would take for one, as a phrase."""
+    """Name, in a phrase, two values that a reader would take for one."""
     seen: dict[str, str] = {}
     for value in sorted(values):
         if (first := seen.setdefault(_folded(_normal(value)).rstrip("."), value)) == value:

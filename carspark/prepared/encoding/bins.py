@@ -15,7 +15,7 @@ _LEEWAY = 0.01  # of a bin's rows, by which a cut may move to be a shorter numbe
 
 
 def quantile_cuts(grid: Grid, bins: int, scale: str) -> Array:
-    """Cuts that make bins as nearly equal as ties allow. There may be fewer than asked for."""
+    """Choose cuts that make bins as equal as ties allow. They may be fewer than asked for."""
     below = np.cumsum(grid.counts)
     if len(below) < 2:
         return np.empty(0)
@@ -32,7 +32,7 @@ def quantile_cuts(grid: Grid, bins: int, scale: str) -> Array:
 
 
 def shortest_between(low: float, high: float, near: float, scale: str) -> float:
-    """The roundest cut that is at least `low` and under `high`; of equals, one close to `near`."""
+    """Find the roundest cut from `low` to under `high`; of equals, one close to `near`."""
     if scale != "number":
         for unit in (86400, 3600, 60, 1) if scale == "timestamp" else (1,):
             for cut in (round(near / unit) * unit, math.ceil(low / unit) * unit):
@@ -54,7 +54,7 @@ def shortest_between(low: float, high: float, near: float, scale: str) -> float:
 
 
 def mdl_gaps(counts: Array) -> list[int]:
-    """Fayyad and Irani's cuts of rising cells, int64[cells, classes]. Gap i follows cell i."""
+    """Find Fayyad and Irani's cuts of rising bins, int64[bins, classes]. Gap i follows bin i."""
     gaps, waiting = [], [(0, len(counts))]
     while waiting:
         start, stop = waiting.pop()
@@ -75,14 +75,14 @@ def mdl_gaps(counts: Array) -> list[int]:
 
 
 def _information(counts: Array) -> Array:
-    """Rows times entropy, in bits, along the last axis."""
+    """Return the rows times their classes' entropy, in bits, along the last axis."""
     rows = counts.sum(axis=-1)
     bits: Array = rows * np.log2(rows) - (counts * np.log2(np.maximum(counts, 1))).sum(axis=-1)
     return bits
 
 
 def midpoint(low: float, high: float, scale: str) -> float:
-    """The cut midway between two neighbouring values, rounded if it takes over nine digits."""
+    """Return the cut midway between two values, rounded if it takes over nine digits."""
     if scale != "number" or math.isinf(low) or math.isinf(high):
         return shortest_between(low, high, low if scale == "number" else (low + high) // 2, scale)
     middle = float((Decimal(repr(low)) + Decimal(repr(high))) / 2)

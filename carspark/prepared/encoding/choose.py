@@ -1,4 +1,4 @@
-"""From a column's counts to its coding: how to read it, and which items it can give."""
+"""The choice of a column's coding from its counts: how to read it, and which items it can give."""
 
 import math
 from dataclasses import replace
@@ -31,7 +31,7 @@ class Columns:
     """The features' finished counts, which give their codings for any support and binning."""
 
     def __init__(self, profile: Profile, roles: ColumnRoles, strata_cuts: dict[str, Array]) -> None:
-        """`strata_cuts` says where items cut the strata columns that are binned."""
+        """Finish the counts. `strata_cuts` says where items cut the binned strata columns."""
         self._roles, self._strata_cuts = roles, strata_cuts
         #: The names of the columns whose cuts are settled.
         self.precut = [*roles.cuts, *strata_cuts]
@@ -97,7 +97,7 @@ class Columns:
 
 
 def _one_hot(columns: list[CountedColumn]) -> set[str]:
-    """The yes/no columns that mostly say no, if many are sparse: 20, or 10 and most columns."""
+    """Name the yes/no columns that mostly say no, if 20 are sparse, or 10 and most columns."""
     many = min(20, max(10, 0.75 * len(columns)))
     if len(columns) < many:
         return set()
@@ -108,7 +108,7 @@ def _one_hot(columns: list[CountedColumn]) -> set[str]:
 
 
 def _without_items(column: CountedColumn, read_as: str, options: FindOptions) -> Coding:
-    """A coding that has no words, points or cuts yet."""
+    """Make a coding that has no words, points or cuts yet."""
     tally = column.tally
     missing = tally.missing + (int(tally.forms[cells.NOTHING]) if read_as in cells.SCALES else 0)
     return Coding(
@@ -122,7 +122,7 @@ def _without_items(column: CountedColumn, read_as: str, options: FindOptions) ->
 
 
 def _present_only(coding: Coding, column: CountedColumn, support: int) -> Coding:
-    """A yes/no column's coding, with no item for no."""
+    """Drop the item for no from a yes/no column's coding."""
     yes_rows = column.yes_rows or 0
     coding = replace(
         coding,
@@ -140,7 +140,7 @@ def _present_only(coding: Coding, column: CountedColumn, support: int) -> Coding
 def _of_words(
     column: CountedColumn, support: int, options: FindOptions, left_out: str | None
 ) -> Coding:
-    """The coding in which each frequent word is an item, but `left_out`."""
+    """Make the coding in which each frequent word is an item, but `left_out`."""
     values, counts, slack = column.values, column.counts, column.tally.slack
     if slack >= support:
         raise InputError(
@@ -172,7 +172,7 @@ def _of_words(
 def _of_numbers(
     column: CountedColumn, scale: str, support: int, options: FindOptions, binning: Binning
 ) -> Coding:
-    """The coding of numbers, dates or times: by each value if they are few, or else in bins."""
+    """Make the coding of numbers, dates or times: by value if they are few, or else in bins."""
     coding, grid = _without_items(column, scale, options), column.grid
     is_rounded = _is_rounded(coding.field.type, grid)
     is_few = binning.method == "quantile" and len(grid.values) <= FEW_VALUES
@@ -202,7 +202,7 @@ def _of_numbers(
 
 
 def given_cuts(column: CountedColumn, given: list[float | str]) -> Array:
-    """The points of the option `cuts` for a column, rising, on its scale."""
+    """Return the points of the option `cuts` for a column, rising, on its scale."""
     name, scale = column.field.name, column.scale
     if scale is None:
         why = {"list": "holds baskets", "categorical": "is listed in categorical"}.get(column.kind)
@@ -222,7 +222,7 @@ def given_cuts(column: CountedColumn, given: list[float | str]) -> Array:
 
 
 def _cut_on_scale(cut: float | str, scale: str, name: str) -> float:
-    """A given cut as a number. A timestamp's is the first second of the upper bin."""
+    """Read a given cut as a number. A timestamp's is the first second of the upper bin."""
     if isinstance(cut, float):
         form, number = cells.NUMBER, cut + 0.0
     else:
@@ -237,7 +237,7 @@ def _cut_on_scale(cut: float | str, scale: str, name: str) -> float:
 
 
 def _is_rounded(type: pa.DataType, grid: Grid) -> bool:
-    """Whether distinct integers or decimals may have become one double."""
+    """Tell whether distinct integers or decimals may have become one double."""
     is_exact_type = pa.types.is_integer(type) or pa.types.is_decimal(type)
     return bool(is_exact_type and (abs(grid.values) >= 2**53).any())
 

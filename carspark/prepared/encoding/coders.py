@@ -17,7 +17,7 @@ def salt_of(column: str) -> np.uint64:
 
 
 def hash_words(values: pa.StringArray, salt: np.uint64) -> Array:
-    """A hash of each value, and then 0, for a null."""
+    """Hash each value, and add a last 0, which stands for a null."""
     keys = np.zeros(len(values) + 1, np.uint64)
     _hash_words(*text_buffers(values), salt, keys)
     return keys
@@ -121,7 +121,7 @@ def _code_lists(
 
 
 def assemble(grid: Array, lists: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """Each row's number of codes, and the codes, from int32[columns, rows] and the list columns."""
+    """Return each row's number of codes, and the codes, of int32[columns, rows] and of lists."""
     starts, codes = np.zeros(grid.shape[1] + 1, np.int64), np.empty(grid.size + 1, np.int32)
     _transpose(grid, starts, codes)
     for more_starts, more in lists:

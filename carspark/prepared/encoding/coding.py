@@ -47,7 +47,7 @@ class Coding:
         return len(self.words) + len(self.points) + self.n_bins + self.has_missing_item
 
     def items(self) -> list[Item]:
-        """The item of each code."""
+        """Return the item of each code."""
         column, kind = self.field.name, "contains" if self.read_as == "list" else "equals"
         items = [Item(f"{column}={word}", Condition(column, kind, word)) for word in self.words]
         items += map(self.point_item, self.points.tolist())

@@ -39,7 +39,7 @@ class Piece(NamedTuple):
 
 
 def row_bytes(codings: list[Coding]) -> int:
-    """About what an encoded row takes."""
+    """Estimate the bytes that an encoded row takes."""
     codes = math.ceil(sum(coding.codes_per_row for coding in codings if coding.size))
     return 12 + codes * int(np.dtype(code_type(sum(coding.size for coding in codings))).itemsize)
 
@@ -108,7 +108,7 @@ class Encoder:
     def _look_up(
         self, column: int, values: pa.StringArray, first: int, gap: int, salt: np.uint64
     ) -> tuple[Array, Array]:
-        """The code and the hash of each value, and then of a null."""
+        """Return the code and the hash of each value, and then of a null."""
         found = pc.index_in(values, self._words[column])
         places = (found.fill_null(-1 - first) if found.null_count else found).to_numpy()
         codes, keys = (
@@ -121,12 +121,12 @@ class Encoder:
 
     @cached_property
     def _firsts(self) -> list[int]:
-        """Each coding's first code, and then the number of codes."""
+        """Return each coding's first code, and then the number of codes."""
         return [0, *accumulate(coding.size for coding in self.codings)]
 
     @cached_property
     def _no_items(self) -> list[tuple[str, ...]]:
-        """For each column, the words that leave no trace: the missing, and the outcome's item."""
+        """List each column's words that give no code or hash: the missing, and the outcome."""
         item, label = self.roles.outcome_item, self.roles.label
         return [
             (*coding.na_values, *([item] if item and coding.field == label else []))
@@ -139,7 +139,7 @@ class Encoder:
 
     @cached_property
     def _edges(self) -> list[tuple[Array, bool]]:
-        """For each column its points or cuts, at its own precision, and whether they are cuts."""
+        """List each column's points or cuts, at its own precision, and whether they are cuts."""
         edges = []
         for coding in self.codings:
             values = coding.cuts if coding.n_bins else coding.points

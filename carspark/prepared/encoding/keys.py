@@ -11,7 +11,7 @@ from carspark.prepared.encoding import coders
 
 
 def cell_keys(column: pa.Array, read_as: str, na_values: Sequence[str] = ()) -> Array:
-    """uint64[rows]: equal for equal cells, and 0 for a missing one.
+    """Hash cells to uint64[rows], equal for equal cells, and 0 for a missing one.
 
     `read_as` is one of cells.SCALES, "list" for an array column, or else the cells are words.
     """
@@ -27,7 +27,7 @@ def cell_keys(column: pa.Array, read_as: str, na_values: Sequence[str] = ()) -> 
 
 
 def _outgrows_doubles(column: pa.Array) -> bool:
-    """Whether two values of this type, such as long ids, can be one double."""
+    """Tell whether two values of this type, such as long ids, can be one double."""
     type = cells.plain(column.type)
     return bool(pa.types.is_decimal(type) or (pa.types.is_integer(type) and type.bit_width > 32))
 

@@ -19,12 +19,12 @@ class Transactions(NamedTuple):
 
 
 def code_type(codes: int) -> Any:
-    """The narrowest type that holds this many codes."""
+    """Return the narrowest type that holds this many codes."""
     return np.uint8 if codes <= 1 << 8 else np.uint16 if codes <= 1 << 16 else np.uint32
 
 
 def take(rows: Transactions, order: Array, recode: Array) -> Transactions:
-    """The rows in `order`, with each code c made recode[c], or dropped where that is -1."""
+    """Copy the rows in `order`, with each code c made recode[c], or dropped where that is -1."""
     order = order.astype(np.uint32, copy=False)
     room = int(np.diff(rows.starts)[order].sum())
     starts = np.empty(len(order) + 1, np.int64)
@@ -34,7 +34,7 @@ def take(rows: Transactions, order: Array, recode: Array) -> Transactions:
 
 
 def alike_together(rows: Transactions, order: Array, ranks: Array) -> Array:
-    """`order`, sorted by class and then by the items held, going by ranks[code]: 0, 1, and so on.
+    """Sort `order` by class and then by the items held, going by ranks[code]: 0, 1 and so on.
 
     A pattern's rows then lie in few words. Rank -1 plays no part, and ties keep their order.
     """

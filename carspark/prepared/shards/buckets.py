@@ -1,4 +1,4 @@
-"""Sends each encoded row to the bucket that its hash names. A bucket becomes a shard.
+"""The dealing of encoded rows to buckets by their hashes. A bucket becomes a shard.
 
 Buckets are ranges of hashes, so one after another they are in the canonical order. And a task that
 is repeated gives each bucket the same rows, in whatever order it reads them. The rows of a small
@@ -33,7 +33,7 @@ class Bucket(NamedTuple):
 
 
 def into_buckets(pieces: Spread[Piece], count: int, first_small: int = 0) -> Spread[Bucket]:
-    """Strata, if there are any, are small from the number `first_small` on."""
+    """Deal rows to `count` buckets. Strata from the number `first_small` on stay whole."""
     dealt = pieces.map(partial(_dealt, count, first_small))
     return dealt.regroup(count, operator.iadd).map(_buckets)
 
@@ -61,7 +61,7 @@ def _buckets(pairs: Iterator[tuple[int, list[tuple[Block, int]]]]) -> Iterator[B
 def _dealt(
     count: int, first_small: int, pieces: Iterator[Piece]
 ) -> Iterator[tuple[int, list[tuple[Block, int]]]]:
-    """For each chunk of rows, a block for every bucket, with the chunk's checksum."""
+    """Yield, for each chunk of rows, a block for every bucket, with the chunk's checksum."""
     waiting: list[Block] = []
     rows = size = 0
     for piece in pieces:
@@ -75,7 +75,7 @@ def _dealt(
 
 
 def emptied(blocks: list[Block]) -> Iterator[Block]:
-    """The blocks, which leave the list as they are taken."""
+    """Yield the blocks, and take each out of the list so that its memory can be freed."""
     while blocks:
         yield blocks.pop()
 

@@ -27,7 +27,7 @@ class Block(NamedTuple):
 
     @property
     def checksum(self) -> int:
-        """A sum over the rows, so it ignores their order. Only its low 64 bits count."""
+        """Sum a hash of the rows, whatever their order. Only the low 64 bits count."""
         return checksum_of(self.piece.hashes, self.piece.labels, self.repeats)
 
 
@@ -52,18 +52,18 @@ class SortedRows(NamedTuple):
     order: Array  # uint32[rows]
 
     def totals(self, n_classes: int, repeats: Array | None = None) -> Array:
-        """int64[classes]: the rows of each class, copies included."""
+        """Count the rows of each class, copies included, int64[classes]."""
         weights = self.repeats if repeats is None else repeats
         return np.bincount(self.transactions.labels, weights, n_classes).astype(np.int64)
 
     def expanded(self, repeats: Array) -> Array:
-        """The canonical order, with each row `repeats` times."""
+        """Return the canonical order, with each row `repeats` times."""
         if (repeats == 1).all():
             return self.order
         return np.repeat(self.order, repeats[self.order])
 
     def runs(self, repeats: Array) -> tuple[Array, Array]:
-        """Where each run of equal rows of one class starts in the order, and its copies."""
+        """Return where each run of equal rows of one class starts in the order, and its size."""
         hashes, labels = self.hashes[self.order], self.transactions.labels[self.order]
         is_new = np.ones(len(hashes), np.bool_)
         is_new[1:] = (hashes[1:] != hashes[:-1]) | (labels[1:] != labels[:-1])
@@ -72,7 +72,7 @@ class SortedRows(NamedTuple):
         return starts, np.diff(ends[starts], append=ends[-1])
 
     def copies(self, starts: Array, sizes: Array) -> Copies:
-        """The pairs of equal rows, from `runs`."""
+        """Count the pairs of equal rows, given what `runs` returns."""
         hashes = self.hashes[self.order[starts]]
         rising = np.sort(hashes)
         if not (rising[1:] == rising[:-1]).any():
@@ -83,7 +83,7 @@ class SortedRows(NamedTuple):
         return Copies(_pairs(np.diff(ends, prepend=0)), _pairs(sizes))
 
     def held_out(self, split: RandomSplit | CoinSplit | None, first_ranks: Array) -> Array:
-        """How many copies of each row a holdout keeps for evaluation.
+        """Count the copies of each row that a holdout keeps for evaluation.
 
         With no `split`, the marks decide. `first_ranks` counts each class's rows before these.
         """
@@ -113,21 +113,21 @@ class SortedRows(NamedTuple):
         return held
 
     def merged(self, repeats: Array) -> tuple[Array, Array]:
-        """The canonical order with one of each run of copies, and int64[rows]: their weights."""
+        """Return the canonical order with one row for each run of copies, and their weights."""
         starts, sizes = self.runs(repeats)
         order, weights = self.order[starts[sizes > 0]], np.zeros(len(repeats), np.int64)
         weights[order] = sizes[sizes > 0]
         return order, weights
 
     def code_counts(self, repeats: Array, n_codes: int, n_classes: int = 1) -> Array:
-        """int64[codes, classes]: the rows that hold each code. With one class, of all classes."""
+        """Count the rows that hold each code, int64[codes, classes]; with one class, of all."""
         counts = np.zeros((n_codes, n_classes), np.int64)
         _count_codes(self.transactions, repeats, counts)
         return counts
 
 
 def joined(blocks: Iterable[Block]) -> Block:
-    """The blocks as one. It lets go of them as it goes, if nobody else holds them."""
+    """Join blocks into one, and free each as it goes if nobody else holds it."""
     *fields, repeats = [
         list(parts) for parts in zip(*((*b.piece, b.repeats) for b in blocks), strict=True)
     ]

@@ -39,27 +39,27 @@ class ShardPlan:
 
     @property
     def is_counted(self) -> bool:
-        """Whether shards hold each distinct row once, with a weight."""
+        """Tell whether shards hold each distinct row once, with a weight."""
         return self.n_rows > max(FEW_COPIES, SMALL_WEIGHT * self.stored_rows)
 
     @property
     def held_rows(self) -> int:
-        """The rows that all shards hold, at most."""
+        """Return the most rows that all shards together hold."""
         return self.stored_rows if self.is_counted else self.n_rows
 
     @property
     def first_small_stratum(self) -> int:
-        """From this number on, a stratum lies in one shard."""
+        """Return the number of the first stratum that is kept within one shard."""
         return self.strata.count_from(self.n_rows / self.n_shards / 16) if self.strata else 0
 
     @property
     def width(self) -> float:
-        """The cells of a row that are mined. Each element of a list is one."""
+        """Return the mined cells of a row. Each element of a list is one."""
         return sum(coding.codes_per_row for coding in self.codings)
 
     @property
     def n_bytes(self) -> int:
-        """About what the encoded rows take."""
+        """Estimate the bytes that the encoded rows take."""
         return self.held_rows * (row_bytes(self.codings) + 4 * bool(self.strata))
 
     @property

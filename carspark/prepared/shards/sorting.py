@@ -26,7 +26,7 @@ class SortedBucket(NamedTuple):
 
 @dataclass(frozen=True)
 class Part:
-    """Picks a bucket's rows: all of them, or one side of a holdout."""
+    """A choice of a bucket's rows: all of them, or one side of a holdout."""
 
     is_held: bool | None = None
     split: Shared[RandomSplit | CoinSplit | None] = Held(None)  # noqa: RUF009
@@ -40,7 +40,7 @@ class Part:
 
 
 def sorted_buckets(pieces: Spread[Piece], plan: ShardPlan) -> Spread[SortedBucket]:
-    """The rows of each shard to be, in the canonical order."""
+    """Deal the rows to one bucket for each shard, and put each in the canonical order."""
     dealt = into_buckets(pieces, plan.n_shards, plan.first_small_stratum)
     return dealt.map(partial(_sorted, len(plan.totals)))
 
@@ -51,7 +51,7 @@ def _sorted(n_classes: int, buckets: Iterator[Bucket]) -> Iterator[SortedBucket]
 
 
 def holdout_parts(kept: Kept[SortedBucket], plan: ShardPlan) -> list[Part]:
-    """What picks the exploratory rows of a bucket, and what picks its evaluation rows."""
+    """Return the `Part` of a holdout's exploratory rows, and that of its evaluation rows."""
     totals = np.zeros((plan.n_shards, len(plan.totals)), np.int64)
     found = kept.values().map(partial(_bucket_totals, len(plan.totals))).collect()
     for number, own in found:

@@ -20,7 +20,7 @@ def evaluation_rows(n_rows: int, share: float) -> int:
 
 
 class RandomSplit:
-    """Holds out the same share of each class, by the rows' ranks in its canonical order."""
+    """A split that holds out the same share of each class, by rank in the canonical order."""
 
     def __init__(self, totals: Array, share: float, seed: int) -> None:
         self._totals, self._seed, self._block = totals, seed, BLOCK_ROWS
@@ -41,7 +41,7 @@ class RandomSplit:
             self._before.append(np.cumsum([0, *counts]))
 
     def held_before(self, label: int, ranks: Array) -> Array:
-        """How many of the class's first `ranks` rows are held out. `ranks`, int64, must rise."""
+        """Count the held rows among a class's first `ranks` rows. `ranks`, int64, must rise."""
         blocks, held = ranks // self._block, np.empty_like(ranks)
         starts = np.flatnonzero(np.diff(blocks, prepend=-1))
         for start, stop in pairwise([*starts.tolist(), len(ranks)]):
@@ -51,7 +51,7 @@ class RandomSplit:
         return held
 
     def _flags(self, label: int, block: int) -> Array:
-        """bool[rows of the block]: which are held out."""
+        """Mark the rows of one block of a class that are held out."""
         first = block * self._block
         rows = min(self._block, int(self._totals[label]) - first)
         if self._bits or not rows:
@@ -65,14 +65,14 @@ class RandomSplit:
 
 @dataclass(frozen=True)
 class CoinSplit:
-    """Holds out each row by a coin, and a tiny stratum whole by one coin for all its rows."""
+    """A split that holds out each row by a coin, and a tiny stratum whole by one coin."""
 
     share: float
     seed: int
     first_tiny: float  # strata are tiny from this number on
 
     def held(self, hashes: Array, copies: Array, strata: Array) -> Array:
-        """How many copies of each distinct row are held out. `strata` may be empty."""
+        """Count the held copies of each distinct row. `strata` may be empty."""
         salt = np.random.SeedSequence([self.seed, 4]).generate_state(1, np.uint64)
         held, is_many = np.zeros_like(copies), copies > _FEW_COPIES
         rows = np.flatnonzero(~is_many)
@@ -92,7 +92,7 @@ class CoinSplit:
 
 
 def _held_before(random: np.random.Generator, edges: Array, held: int) -> Array:
-    """How many of `held` random rows lie before each edge, by halving the stretches between."""
+    """Draw how many of `held` random rows lie before each edge, by halving the stretches."""
     before, last = np.zeros_like(edges), len(edges) - 1
     before[last] = held
     for level in reversed(range((last - 1).bit_length())):
