@@ -1,5 +1,7 @@
 """Findings say what `apply` matches, respect the options, and are the same wherever they run."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,7 +10,9 @@ from finding_tools import assert_same, features, labelled, matches, mine, plante
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import carspark
+from carspark.findings import drawing, job
 from carspark.prepared import sample as row_sample
+from carspark.prepared.table import PreparedTable
 from carspark.tables.frames.spark import spark_frame
 
 ROWS = 1500
@@ -88,8 +92,8 @@ def test_no_search_changes_no_rule():
 
 @pytest.mark.parametrize("sample", [100_000, 2500])
 @pytest.mark.parametrize("correction", ["bonferroni", "holdout-fwer"])
-def test_shards_and_row_order_change_nothing(monkeypatch, sample, correction):
-    monkeypatch.setattr(row_sample, "ROWS", sample)
+def test_shards_and_row_order_change_nothing(limit_sample, sample, correction):
+    limit_sample(sample)
     table = planted(8000)[0]
     table = pd.concat([table, table.head(500)])
     shuffled = table.sample(frac=1, random_state=0)
@@ -99,8 +103,8 @@ def test_shards_and_row_order_change_nothing(monkeypatch, sample, correction):
 
 
 @pytest.mark.spark
-def test_spark_gives_the_same_findings_and_their_sql_counts_them(session, monkeypatch):
-    monkeypatch.setattr(row_sample, "ROWS", 4000)
+def test_spark_gives_the_same_findings_and_their_sql_counts_them(session, limit_sample):
+    limit_sample(4000)
     table = pa.Table.from_pandas(planted(8000)[0])
     frame = spark_frame(table, session).repartition(3)
     result = mine(frame)
@@ -145,18 +149,41 @@ def test_berkeley_has_a_key_rule_and_no_finding(shared):
     assert said(result) == [] and result.key_rules.num_rows == 1
 
 
-@pytest.mark.parametrize(("sample", "reads"), [(100_000, 2), (1000, 3)])
-def test_a_table_that_changes_before_the_search_reads_it_is_refused(monkeypatch, sample, reads):
-    """Reads in codes: the miner's, the sample's, and for a large table that of the counts."""
-    monkeypatch.setattr(row_sample, "ROWS", sample)
-    pieces, seen = carspark.mining.job.MiningJob.pieces, []
+def losing_a_row(monkeypatch, owner, step):
+    """Make the table lose a row of each batch, from when `owner.step` is first called."""
+    encoder, original = PreparedTable.encoder, getattr(owner, step)
 
-    def changing(job, *arguments):
-        seen.append(1)
-        if len(seen) == reads:
-            job._batches = job._batches.map(lambda batches: (batch[1:] for batch in batches))
-        return pieces(job, *arguments)
+    def shortened(table, *arguments):
+        encode = encoder(table, *arguments)
+        return lambda batches: encode(batch[1:] for batch in batches)
 
-    monkeypatch.setattr(carspark.mining.job.MiningJob, "pieces", changing)
+    def changing(*arguments):
+        monkeypatch.setattr(PreparedTable, "encoder", shortened)
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, step, changing)
+
+
+@pytest.mark.parametrize("run", [mine, partial(carspark.find, label="y")], ids=["mine", "find"])
+def test_a_table_that_changes_before_the_counting_pass_is_refused(monkeypatch, limit_sample, run):
+    limit_sample(1000)
+    losing_a_row(monkeypatch, job, "candidates_in")
     with pytest.raises(carspark.InputError, match="changed"):
-        mine(planted(5000)[0])
+        run(planted(5000)[0])
+
+
+@pytest.mark.parametrize("sample", [100_000, 1000])
+@pytest.mark.parametrize("design", ["holdout", "common rows"])
+def test_a_table_that_changes_before_a_second_draw_is_refused(monkeypatch, design, sample):
+    monkeypatch.setattr(row_sample, "ROWS", sample)
+    monkeypatch.setattr(drawing, "_is_even", lambda *_: False)
+    losing_a_row(monkeypatch, job, "Reader")
+    with pytest.raises(carspark.InputError, match="changed"):
+        mine(planted(5000)[0], correction="holdout-fwer" if design == "holdout" else "bonferroni")
+
+
+def test_a_table_that_fits_the_sample_is_not_read_again(monkeypatch):
+    table = planted(5000)[0]
+    expected = carspark.find(table, label="y")
+    losing_a_row(monkeypatch, job, "candidates_in")
+    assert_same(carspark.find(table, label="y"), expected)

@@ -24,7 +24,6 @@ from carspark.findings.language.rules import Term
 from carspark.findings.search import candidates
 from carspark.findings.testing import Finding, evidence_for
 from carspark.outcomes.classes.outcome import ClassOutcome
-from carspark.prepared import sample as row_sample
 
 
 @pytest.fixture
@@ -112,11 +111,11 @@ def naive_rows(table, condition):
 
 @pytest.mark.parametrize("design", ["plain", "sampled", "three classes", "strata", "weights"])
 def test_the_adjusted_p_value_is_the_largest_of_the_tests_over_the_weight(
-    languages, monkeypatch, design
+    languages, limit_sample, design
 ):
     table, options = planted(4000)[0], {}
     if design == "sampled":
-        monkeypatch.setattr(row_sample, "ROWS", 2500)
+        limit_sample(2500)
     if design == "three classes":
         table.loc[(table["y"] == "no") & (table.index % 2 == 0), "y"] = "maybe"
     if design == "strata":
@@ -208,9 +207,9 @@ def test_noise_seldom_rides_on_a_real_effect(design, tables, most):
     assert sum("plan" in own for own in used) >= 0.9 * tables
 
 
-def test_a_condition_that_only_the_sample_suggests_gives_way_to_the_rest(monkeypatch):
+def test_a_condition_that_only_the_sample_suggests_gives_way_to_the_rest(monkeypatch, limit_sample):
     """The search is made to propose an idle condition, as a sample's luck can."""
-    monkeypatch.setattr(row_sample, "ROWS", 2000)
+    limit_sample(2000)
     table = features(20_000)
     table = labelled(table, np.where(table["plan"] == "pro", 0.5, 0.1))
 

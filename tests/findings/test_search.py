@@ -12,7 +12,6 @@ import carspark
 from carspark.findings.search import candidates, sums
 from carspark.outcomes.classes.logistic import fit_class
 from carspark.outcomes.segments import Segments
-from carspark.prepared import sample as row_sample
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -86,23 +85,23 @@ def test_a_fit_recovers_from_a_start_that_a_pure_rule_left():
     assert fit.means == pytest.approx([0.3, 0.6])
 
 
-def test_a_sample_finds_the_rules_and_all_rows_count_them(monkeypatch):
-    monkeypatch.setattr(row_sample, "ROWS", 8000)
+def test_a_sample_finds_the_rules_and_all_rows_count_them(limit_sample):
+    limit_sample(8000)
     table, truths = planted(30_000)
     result = mine(table)
     assert min(overlap(result, table, truth) for truth in truths) >= 0.8
     assert result.findings["antecedent_count"].to_pylist() == list(matches(result, table).sum(1))
 
 
-def test_a_condition_that_the_sample_only_hints_at_is_still_found(monkeypatch):
-    monkeypatch.setattr(row_sample, "ROWS", 3000)
+def test_a_condition_that_the_sample_only_hints_at_is_still_found(monkeypatch, limit_sample):
+    limit_sample(3000)
     monkeypatch.setattr(candidates.Search, "run", lambda search: [])
     table = features(30_000)
     assert said(mine(labelled(table, 0.3 + 0.06 * (table["plan"] == "pro")))) == [["plan=pro"]]
 
 
-def test_a_few_very_common_rows_do_not_upset_the_sample(monkeypatch):
-    monkeypatch.setattr(row_sample, "ROWS", 3000)
+def test_a_few_very_common_rows_do_not_upset_the_sample(limit_sample):
+    limit_sample(3000)
     table = features(20_000).assign(n=1)
     table = labelled(table, np.where(table["score"] > 1.2, 0.6, 0.1))
     common = table[table["score"] < 1].head(100)

@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 from finding_tools import columns_said, features, labelled, mine, overlap, said
 
-from carspark.prepared import sample as row_sample
-
 SIZES = ["tiny", "small", "medium", "large", "huge"]
 
 
@@ -37,8 +35,8 @@ def rows_of(table, columns):
 
 @pytest.mark.parametrize("sample", [100_000, 6000])
 @pytest.mark.parametrize("background", [0, 0.02, 0.5])
-def test_a_random_slice_is_one_finding(monkeypatch, background, sample):
-    monkeypatch.setattr(row_sample, "ROWS", sample)
+def test_a_random_slice_is_one_finding(limit_sample, background, sample):
+    limit_sample(sample)
     right = 0
     for seed in range(8):
         table = wide(8000, seed)

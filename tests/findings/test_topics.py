@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 from finding_tools import columns_said, features, labelled, mine
 
-from carspark.prepared import sample as row_sample
-
 
 def topic_of(result, column):
     (entry,) = [entry for entry in result.search["topics"] if entry["column"] == column]
@@ -18,8 +16,8 @@ def topic_of(result, column):
 
 @pytest.mark.parametrize("sample", [100_000, 5000])
 @pytest.mark.parametrize("options", [{}, {"strata": ["region"]}])
-def test_the_steps_of_a_slope_part_the_rows(monkeypatch, sample, options):
-    monkeypatch.setattr(row_sample, "ROWS", sample)
+def test_the_steps_of_a_slope_part_the_rows(limit_sample, sample, options):
+    limit_sample(sample)
     table = features(20_000)
     rates = table["age"] / 130 + 0.1 * (table["plan"] == "pro") + 0.1 * (table["region"] == "a")
     table = labelled(table, rates - 0.1)

@@ -80,7 +80,7 @@ def test_the_page_renders_from_a_zipped_package(tmp_path):
     root = Path(carspark.__file__).parents[1]
     archive = shutil.make_archive(str(tmp_path / "package"), "zip", root, "carspark")
     program = (
-        f"import sys; sys.path[:0] = {[archive, str(Path(__file__).parents[1] / "helpers")]!r}\n"
+        f"import sys; sys.path[:0] = {[archive, str(Path(__file__).parents[1] / 'helpers')]!r}\n"
         "from carspark.report import page\n"
         "from made_results import made_result, made_rule\n"
         "assert 'package.zip' in page.__file__\n"

@@ -3,9 +3,10 @@
 import numpy as np
 import pyarrow as pa
 import pytest
+from core_tables import prepared
 
 import carspark
-from carspark.mining.rows.support import lowest_support
+from carspark.options import MineOptions
 
 
 def defects(rows=20_000, columns=22):
@@ -68,8 +69,13 @@ def test_the_support_rises_to_half_of_the_rarest_class_first(options, support, p
 
 @pytest.mark.parametrize("rows", [7, 891, 32_561, 10**11 - 1])
 def test_a_share_that_was_worked_out_from_a_count_gives_that_count(rows):
-    totals = np.array([1, rows - 1])
+    counted = pa.table({"a": ["x", "y"], "y": ["p", "q"], "n": [1, rows - 1]})
+    table = prepared(counted, MineOptions(label="y", weights="n"))
+
+    def support(share):
+        return table.support(MineOptions(label="y", min_support=share))
+
     for count in np.random.default_rng(0).integers(1, rows - 1, 300).tolist():
-        assert lowest_support(count / rows, totals) == count
-        assert lowest_support(count * (1 / rows), totals) == count
-        assert lowest_support((count + 0.01) / rows, totals) == count + 1
+        assert support(count / rows) == count
+        assert support(count * (1 / rows)) == count
+        assert support((count + 0.01) / rows) == count + 1
