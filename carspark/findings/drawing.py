@@ -44,6 +44,9 @@ def draw(reader: Reader, seed: int) -> Drawn:
     sample = distinct.map(partial(_by_priority, size, seed)).reduce(RowSample.merge, 200 * size)
     if sample is None or not sample.totals:
         raise table_changed()
+    totals = reader.table.classes.totals.tolist()
+    if not reader.is_split and any(sample.totals[at] != n for at, n in enumerate(totals)):
+        raise table_changed()
     keys, coded = sample.kept()
     classes, places = np.unique(keys.classes, return_inverse=True)
     weights = np.maximum(keys.weights, 1 / sample.ceilings(classes)[places])

@@ -8,10 +8,10 @@ import pytest
 from core_tables import prepared
 from scipy.stats import kstest
 
-from carspark.engines import local
 from carspark.options import FindOptions
 from carspark.prepared import sample as row_sample
 from carspark.prepared.sample import RowKeys, RowSample, ranks_of, sample_size
+from carspark.tables import stored
 
 
 def generated(distinct, shares, seed=0):
@@ -100,10 +100,11 @@ def first_pass(columns, **options):
 
 
 def measurements(rows=2000):
+    """Return columns in which each number has one spelling: there is no -0.0."""
     random = np.random.default_rng(0)
     return {
         "count": random.integers(-20, 20, rows).tolist(),
-        "size": [None if x > 1 else x for x in random.normal(size=rows).round(1).tolist()],
+        "size": [None if x > 1 else x + 0.0 for x in random.normal(size=rows).round(1).tolist()],
         "y": random.choice(["p", "q"], rows).tolist(),
     }
 
@@ -114,7 +115,7 @@ def test_the_first_pass_keeps_the_same_rows_in_any_batches_and_order(monkeypatch
     expected, copies = first_pass(columns), Counter(zip(*columns.values(), strict=True))
     assert 200 <= len(expected) <= 201 and max(expected.values()) > 1
     assert expected == {row: copies[row] for row in expected}
-    monkeypatch.setattr(local, "BATCH_ROWS", 70)
+    monkeypatch.setattr(stored, "BATCH_ROWS", 70)
     assert first_pass({name: cells[::-1] for name, cells in columns.items()}) == expected
     assert first_pass(columns, seed=1) != expected
 
