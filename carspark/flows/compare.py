@@ -18,7 +18,7 @@ from carspark.flows.opening import opened
 from carspark.mining.corrections.verdict import Verdict
 from carspark.mining.job import MiningJob
 from carspark.mining.remarks import warnings_of
-from carspark.mining.rules.build import describe, kept_rules
+from carspark.mining.rules.rule_table import describe, kept_rules
 from carspark.options import MineOptions
 from carspark.prepared.table import PreparedTable
 

@@ -8,12 +8,12 @@ import numpy as np
 from carspark.basics.arrays import Array
 from carspark.mining.corrections import direct, holdout, permutation
 from carspark.mining.corrections.verdict import Mined, Verdict, p_grid
-from carspark.mining.patterns.merging import representatives
+from carspark.mining.patterns.representatives import representatives
 from carspark.mining.permutations.plan import make_plan
 from carspark.mining.rows.dataset import Dataset
 from carspark.mining.rows.loading import Loading, load_one_shard
+from carspark.mining.rows.loading_many import load_many_shards
 from carspark.mining.rows.scoring import score_family, strata_table
-from carspark.mining.rows.sharding import load_many_shards
 from carspark.mining.rows.support import PatternLimitError, find_patterns
 from carspark.mining.shuffles.choice import design_of
 from carspark.options import MineOptions
@@ -38,16 +38,16 @@ class MiningJob:
         self._table, self.stages = table, table.stages
         self._datasets: dict[bool, list[Dataset]] = {}
         self._mined: dict[bool, Mined] = {}
-        self._is_lean = False
+        self._is_yes_only = False
 
     def run(self, options: MineOptions) -> Verdict:
         """Test and correct. `options` may differ from the first in correction and holdout only."""
         try:
             return self._run(options)
         except PatternLimitError:
-            if self._is_lean or not self._table.columns.can_be_leaner(options):
+            if self._is_yes_only or not self._table.columns.can_be_yes_only(options):
                 raise
-        self._datasets, self._mined, self._is_lean = {}, {}, True
+        self._datasets, self._mined, self._is_yes_only = {}, {}, True
         return self._run(options)
 
     def _run(self, options: MineOptions) -> Verdict:
@@ -67,7 +67,7 @@ class MiningJob:
         table, engine, strata = self._table, self._table.engine, self._table.strata
         with self.stages("encode"):
             codings = table.columns.codings(
-                support, options, options.binning, is_lean=self._is_lean
+                support, options, options.binning, is_yes_only=self._is_yes_only
             )
             stored, pieces = table.profile.stored_rows, table.pieces(codings)
             loading = Loading(table.classes.totals, codings, options, stored, strata, support)
@@ -116,7 +116,7 @@ class MiningJob:
             points = np.unique(np.concatenate([p, grid])) if is_fdr else np.empty(0)
             plan = make_plan(tree, coverage, tested, dataset.totals, points, mined.nulls)
             rows = dataset.rows
-            design = design_of(rows.totals, rows.shard_sizes, rows.cells, options.seed)
+            design = design_of(rows.totals, rows.shard_sizes, rows.stratum_totals, options.seed)
             minima, pooled = rows.permute(plan._replace(ceiling=ceiling), design, n, advance)
         with self.stages("correct"):
             if not is_fdr:
@@ -128,12 +128,12 @@ class MiningJob:
         with self.stages("correct"):
             dataset, tree, alpha = mined.dataset, mined.patterns.tree, options.alpha
             held = holdout.evaluate(dataset, evaluation, tree, mined.tests, alpha)
-            agrees = held.tests.directions(evaluation.totals) == held.explored.directions(
-                dataset.totals
-            )
+            # A rule whose effect has turned round counts as a test, and fails.
+            explored = held.explored.directions(dataset.totals)
+            agrees = held.tests.directions(evaluation.totals) == explored
+            p = np.where(agrees, np.exp(held.tests.log_p), 1.0)
             method = "bonferroni" if options.correction == "holdout-fwer" else "bh"
-            adjusted = holdout.confirm(held.tests.log_p, agrees, method, alpha)
-            return Verdict(mined, adjusted, holdout=held)
+            return Verdict(mined, direct.adjust(p, method, alpha), holdout=held)
 
     def _run_with_no_threshold(self, dataset: Dataset, options: MineOptions) -> Verdict:
         """Guess the support while mining; then go lower if a rarer pattern could have mattered."""

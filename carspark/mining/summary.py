@@ -10,7 +10,7 @@ from carspark.conditions.schema import RULES
 from carspark.mining.corrections.direct import settle
 from carspark.mining.corrections.verdict import Verdict, count_on_grid, p_grid
 from carspark.mining.remarks import warnings_of
-from carspark.mining.rules.build import describe, kept_rules, key_columns
+from carspark.mining.rules.rule_table import describe, kept_rules, key_columns
 from carspark.options import MineOptions
 from carspark.prepared.column_entries import columns_of, notations_of
 from carspark.prepared.table import PreparedTable
@@ -27,7 +27,7 @@ def summary_of(table: PreparedTable, verdict: Verdict, options: MineOptions) -> 
     holdout = held and {
         "exploratory_rows": mined.dataset.size,
         "evaluation_rows": held.evaluation.size,
-        "exploratory_tests": held.n_explored,
+        "exploratory_tests": mined.tests.size,
     }
     minima = np.empty(0) if verdict.minima is None else verdict.minima
     codings, items = mined.dataset.codings, Counter(i.condition.column for i in mined.dataset.items)

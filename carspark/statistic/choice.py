@@ -7,12 +7,17 @@ from carspark.statistic.family import Tests, score_rules
 from carspark.statistic.stratified import StratumCounts, score_in_strata
 
 
+def is_stratified(table: Array) -> bool:
+    """Tell whether rows with these totals, int64[strata, classes], get the stratified test."""
+    return len(table) > 1
+
+
 def score_counts(counts: StratumCounts, table: Array, patterns: Array, classes: Array) -> Tests:
     """Test each of `patterns` for its entry of `classes`, against all the other classes together.
 
     `table`, int64[strata, classes], counts all the rows.
     """
-    if len(table) > 1:
+    if is_stratified(table):
         return score_in_strata(counts, table, patterns, classes)[0]
     before, firsts = np.append(0, np.cumsum(counts.counts)), patterns * table.size
 

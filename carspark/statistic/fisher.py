@@ -226,21 +226,21 @@ def _log_weight(n: int, k: int, m: int, x: int) -> float:
     """Return a table's log probability, less a part that depends on the margins alone.
 
     Differences of log-factorials would lose eight digits at 1e8 rows. As in Loader's "Fast and
-    accurate computation of binomial probabilities", each cell adds its deviance from its expected
-    count instead, so that no large terms cancel.
+    accurate computation of binomial probabilities", each of the four counts adds its deviance from
+    its expected value instead, so that no large terms cancel.
     """
     share, other = m / n, (n - m) / n
     excess = cross_difference(x, n, k, m) / n
     return -(
-        _cell(x, k * share, excess)
-        + _cell(k - x, k * other, -excess)
-        + _cell(m - x, (n - k) * share, -excess)
-        + _cell(n - k - m + x, (n - k) * other, excess)
+        _deviance(x, k * share, excess)
+        + _deviance(k - x, k * other, -excess)
+        + _deviance(m - x, (n - k) * share, -excess)
+        + _deviance(n - k - m + x, (n - k) * other, excess)
     )
 
 
 @inline
-def _cell(count: int, expected: float, excess: float) -> float:
+def _deviance(count: int, expected: float, excess: float) -> float:
     if count == 0:
         return expected
     log_ratio = (

@@ -71,7 +71,7 @@ def score_in_strata(
     spans = np.searchsorted(found.keys, np.stack([firsts, firsts + table.size], axis=1))
     counts, figures = np.zeros((len(patterns), 3), np.int64), np.zeros((len(patterns), 4))
     table, parts = np.ascontiguousarray(table, np.int64), []
-    cells = np.require(found.keys, requirements="W"), np.require(found.counts, requirements="W")
+    entries = np.require(found.keys, requirements="W"), np.require(found.counts, requirements="W")
     room = np.empty((len(table), 3), np.int64), np.empty((3, WIDTH))
     for start in range(0, max(len(patterns), 1), _STEP):
         at = slice(start, start + _STEP)
@@ -79,7 +79,7 @@ def score_in_strata(
         lows, starts = np.zeros(size, np.int64), np.zeros(size + 1, np.int64)
         nulls = Nulls(np.zeros((size, 4)), lows, starts, np.empty(size * _BUFFER))
         rules = spans[at], np.array(classes[at], np.int64)
-        _test(cells, (table, table.sum(axis=1)), rules, room, (counts[at], figures[at]), nulls)
+        _test(entries, (table, table.sum(axis=1)), rules, room, (counts[at], figures[at]), nulls)
         parts.append(nulls._replace(p=nulls.p[: starts[-1]].copy()))
     nulls = joined_nulls(parts)
     (coverage, hits, parted), (log_p, best, concordant, discordant) = counts.T, figures.T
@@ -119,20 +119,25 @@ def shuffled_p(nulls: Nulls, test: int, x: int) -> float:
 
 @kernel
 def _test(
-    cells: tuple[Array, Array],
+    entries: tuple[Array, Array],
     strata: tuple[Array, Array],
     rules: tuple[Array, Array],
     room: tuple[Array, Array],
     out: tuple[Array, Array],
     nulls: Nulls,
 ) -> None:
-    """Test rules: each one's span of `cells`, int64[rules, 2], and its class, int64[rules].
+    """Test rules: each one's span of `entries`, int64[rules, 2], and its class, int64[rules].
 
     `strata` is their table and their sizes. out[0], int64[rules, 3], gets the coverage, the count
     and how many strata the pattern parts. out[1], float64[rules, 4], gets the log p-value, the
     least that it could be, and the two sums of Mantel and Haenszel's odds ratio.
     """
-    (keys, counts), (table, sizes), (spans, classes), (terms, scratch) = cells, strata, rules, room
+    (keys, counts), (table, sizes), (spans, classes), (terms, scratch) = (
+        entries,
+        strata,
+        rules,
+        room,
+    )
     width = table.shape[1]
     for rule in range(len(classes)):
         label, cumulants, figures = classes[rule], nulls.cumulants[rule], out[1][rule]

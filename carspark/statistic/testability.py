@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from carspark.basics.arrays import Array
+from carspark.statistic.choice import is_stratified
 from carspark.statistic.fisher import TIE, best_log_p
 from carspark.statistic.stratified import best_log_p_by_support
 
@@ -16,7 +17,7 @@ _HORIZON = 256  # the support never rises past this
 def best_by_support(table: Array) -> Array:
     """Bound, for each s, the log p-values of patterns of up to s rows, of [strata, classes]."""
     totals = table.sum(axis=0)
-    if len(table) > 1:
+    if is_stratified(table):
         return best_log_p_by_support(table, int(min(_HORIZON, totals.sum())))
     coverage = np.arange(min(_HORIZON, totals.sum()) + 1)
     sizes = np.unique(totals if len(totals) > 2 else totals[:1])

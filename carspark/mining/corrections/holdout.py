@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from carspark.basics.arrays import Array
-from carspark.mining.corrections.direct import Adjusted, adjust, settle
+from carspark.mining.corrections.direct import settle
 from carspark.mining.patterns.tree import Tree, sort_lists, tree_of
 from carspark.mining.rows.dataset import Dataset
 from carspark.mining.rows.scoring import score_given
@@ -17,7 +16,6 @@ class Holdout(NamedTuple):
     tree: Tree  # the closed antecedents of the rules that went on
     tests: Tests  # on the evaluation rows, with nodes in that tree
     explored: Tests  # the same rules on the exploratory rows, with nodes in the mined tree
-    n_explored: int  # all the tests made there
 
 
 def evaluate(
@@ -29,9 +27,4 @@ def evaluate(
     closed = exploratory.rows.closures(tree, nodes)
     chains, ends = tree_of(sort_lists(closed, np.arange(len(exploratory.items), dtype=np.int32)))
     evaluated = score_given(evaluation.rows, chains, ends[which], explored.classes)
-    return Holdout(evaluation, chains, evaluated, explored, tests.size)
-
-
-def confirm(log_p: Array, is_same_direction: Array, method: str, alpha: float) -> Adjusted:
-    """Correct new tests of known rules. One whose effect has turned round counts, and fails."""
-    return adjust(np.where(is_same_direction, np.exp(log_p), 1.0), method, alpha)
+    return Holdout(evaluation, chains, evaluated, explored)

@@ -22,7 +22,7 @@ class Mined(NamedTuple):
     patterns: Patterns
     tested: Array  # the nodes that are tested
     tests: Tests
-    nulls: Nulls | None  # as in `Family`
+    nulls: Nulls | None  # for the permutations, unless Fisher's buffers serve
     shortened_to: int | None = None  # the length to which the automatic support cut the patterns
 
 

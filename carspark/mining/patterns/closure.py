@@ -7,7 +7,7 @@ from carspark.compiled.bits import lowest_bit
 from carspark.compiled.kernel import inline, kernel
 from carspark.engines.cancel import checkpoint
 from carspark.mining.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, place_of
-from carspark.mining.patterns.tree import Lists, Tree, select
+from carspark.mining.patterns.tree import Lists, Tree, lists_at, select
 from carspark.prepared.encoding.transactions import Transactions
 
 _ROOM = 1 << 22  # items written between two chances to be interrupted
@@ -30,19 +30,7 @@ def closures(rows: Transactions, tidlists: Tidlists, tree: Tree, nodes: Array) -
         node, written = _close(rows, tidlists, tree, path, span, wanted, marks, lengths, out)
         pieces.append(out[:written].copy())
     found = Lists(np.concatenate([[0], np.cumsum(lengths)]), np.concatenate(pieces))
-    starts = np.concatenate([[0], np.cumsum(lengths[nodes])])
-    result = Lists(starts, np.empty(starts[-1], np.int32))
-    _gather(found, nodes, result)
-    return result
-
-
-@kernel
-def _gather(lists: Lists, which: Array, out: Lists) -> None:
-    for i, chosen in enumerate(which):
-        items = lists.items[lists.starts[chosen] : lists.starts[chosen + 1]]
-        target = out.items[out.starts[i] :]
-        for j in range(len(items)):
-            target[j] = items[j]
+    return lists_at(found, nodes)
 
 
 @kernel

@@ -19,15 +19,15 @@ from carspark.basics.arrays import Array
 from carspark.compiled.bits import lowest_bit, signed, smaller
 from carspark.compiled.kernel import inline, kernel
 from carspark.engines.cancel import checkpoint
-from carspark.mining.patterns.found import (
+from carspark.mining.patterns.found_nodes import (
     Found,
     digest_keys,
     digest_of,
     enter,
-    expect,
     live,
     new_found,
     node_in,
+    prefetch_slot,
     regrown,
     slot_of,
 )
@@ -37,7 +37,7 @@ from carspark.prepared.encoding.transactions import Transactions
 
 _DEEPEST = 40  # a shortest set of d items has 2**d subsets, all with different rows
 _MANY_ITEMS = 256  # from here on, it pays to count pairs row by row
-_FUEL = 1 << 27  # words to read between two chances to be interrupted
+_CHECKPOINT_WORDS = 1 << 27  # words to read between two chances to be interrupted
 _SUPPORT, _PATTERNS, _SIZE, _LEVEL = range(4)
 _TAKEN, _TRIED, _LISTED = range(3)
 
@@ -118,14 +118,14 @@ def mine_patterns(
 @kernel
 def _advance(tidlists: Tidlists, search: _Search, path: Path, found: Found) -> None:
     """Add nodes to `found` until the search ends (at level -1), is due a checkpoint or is full."""
-    state, marks, fuel = search.state, search.marks, _FUEL
+    state, marks, words_left = search.state, search.marks, _CHECKPOINT_WORDS
     level = state[_LEVEL]
     begin(path, tidlists, 0, tidlists.n_rows)
-    while level >= 0 and fuel > 0 and state[_SIZE] < len(found.items):
+    while level >= 0 and words_left > 0 and state[_SIZE] < len(found.items):
         if state[_PATTERNS] > search.limit:
             break
         if marks[level, _LISTED] < 0:
-            fuel -= _list_children(tidlists, search, path, found, level)
+            words_left -= _list_children(tidlists, search, path, found, level)
         taken, tried = marks[level, _TAKEN], marks[level, _TRIED]
         if tried == marks[level, _LISTED]:
             level -= 1
@@ -190,7 +190,7 @@ def _list_children(
         sibling = search.covers[level - 1, i] if level else own
         if (coverage >= support) & (coverage < smaller(own, sibling)):
             digest = digest_of(path, source, column, search.keys)
-            expect(found, digest)
+            prefetch_slot(found, digest)
             search.children[level, listed], search.covers[level, listed] = item, coverage
             search.digests[level, listed] = digest
             listed += 1
@@ -209,8 +209,8 @@ def _count_pairs(tidlists: Tidlists, search: _Search, item: int) -> None:
         while word:
             row = 64 * signed(tidlists.places[at]) + lowest_bit(word)
             word &= word - np.uint64(1)
-            for cell in range(search.row_starts[row], search.row_starts[row + 1]):
-                search.pairs[search.row_items[np.uint64(cell)]] += 1
+            for entry in range(search.row_starts[row], search.row_starts[row + 1]):
+                search.pairs[search.row_items[np.uint64(entry)]] += 1
 
 
 @inline

@@ -69,6 +69,23 @@ def tree_of(lists: Lists) -> tuple[Tree, Array]:
     return Tree(tree.items[:size], tree.depths[:size]), nodes
 
 
+def lists_at(lists: Lists, which: Array) -> Lists:
+    """Copy the lists that have these numbers, in that order."""
+    starts = np.append(0, np.cumsum(np.diff(lists.starts)[which]))
+    result = Lists(starts, np.empty(starts[-1], np.int32))
+    _gather(lists, which, result)
+    return result
+
+
+@kernel
+def _gather(lists: Lists, which: Array, out: Lists) -> None:
+    for i, chosen in enumerate(which):
+        items = lists.items[lists.starts[chosen] : lists.starts[chosen + 1]]
+        target = out.items[out.starts[i] :]
+        for j in range(len(items)):
+            target[j] = items[j]
+
+
 def sort_lists(lists: Lists, numbers: Array) -> Lists:
     """Make each item i numbers[i], int32, and sort each list, in place."""
     _sort(lists, numbers)

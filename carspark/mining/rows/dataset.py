@@ -34,7 +34,7 @@ class Rows(Protocol):
         """Return the rows of each shard, int64[shards]."""
 
     @property
-    def cells(self) -> StratumTotals | None:
+    def stratum_totals(self) -> StratumTotals | None:
         """Return the class totals of each stratum in each shard, if there are strata or weights."""
 
     @property

@@ -11,8 +11,8 @@ from carspark.basics.errors import InputError, table_changed
 from carspark.basics.memory import require_memory
 from carspark.engines.engine import Engine, Spread
 from carspark.mining.rows.dataset import Dataset, Rows
+from carspark.mining.rows.final_cuts import refit
 from carspark.mining.rows.one_shard import OneShard
-from carspark.mining.rows.refit import refit
 from carspark.mining.rows.shard import arrange
 from carspark.options import MineOptions
 from carspark.prepared.encoding.coding import Coding
@@ -85,14 +85,9 @@ def load_one_shard(engine: Engine, pieces: Spread[Piece], loading: Loading) -> l
     codes = loading.item_codes(counts, explored)
     shards: list[Rows] = []
     for repeats in parts:
+        order = rows.expanded(repeats)
         own, tidlists, order = arrange(
-            rows.transactions,
-            rows.strata,
-            rows.expanded(repeats),
-            recode,
-            codes,
-            counts[codes],
-            explored,
+            rows.transactions, rows.strata, order, recode, codes, counts[codes], explored
         )
         strata = rows.strata[order] if loading.strata else rows.strata
         shards.append(OneShard(engine, own, tidlists, n_classes, counts[codes], strata))

@@ -15,11 +15,11 @@ from carspark.mining.patterns.miner import Patterns
 from carspark.mining.patterns.tree import Lists, Tree
 from carspark.mining.permutations.counters import Null
 from carspark.mining.permutations.plan import PermutationPlan
-from carspark.mining.rows.closing import close_on_shards
 from carspark.mining.rows.one_shard import OneShard
 from carspark.mining.rows.permuting import permute_on_shards
 from carspark.mining.rows.rounds import ShardMiner
 from carspark.mining.rows.shard import Shard
+from carspark.mining.rows.shard_closures import close_on_shards
 from carspark.mining.shuffles.choice import Design, StratumTotals
 from carspark.prepared.shards.buckets import other_rows, require_one_table
 
@@ -41,7 +41,7 @@ class ManyShards:
     item_codes: Array
     totals: Array
     shard_sizes: Array
-    cells: StratumTotals | None
+    stratum_totals: StratumTotals | None
     sample: OneShard
     _miner: ShardMiner = field(init=False)
 

@@ -64,7 +64,7 @@ class OneShard:
         return np.diff(np.searchsorted(self.transactions.labels, classes))
 
     @cached_property
-    def cells(self) -> StratumTotals | None:
+    def stratum_totals(self) -> StratumTotals | None:
         return self.layout and StratumTotals.of(0, self.layout)
 
     @property

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +10,10 @@ from carspark.basics.arrays import Array
 from carspark.basics.memory import require_memory
 from carspark.mining.patterns.tree import Tree, select
 from carspark.mining.permutations.plan import from_rare_up
-from carspark.mining.rows.cells import cell_counts
 from carspark.mining.rows.dataset import Rows
 from carspark.mining.rows.shard import Shard
+from carspark.mining.rows.stratum_counts import stratum_counts
+from carspark.statistic.choice import is_stratified
 from carspark.statistic.family import Tests, joined_tests, score_patterns, score_rules
 from carspark.statistic.stratified import (
     Nulls,
@@ -23,35 +23,36 @@ from carspark.statistic.stratified import (
     smooth_nulls,
 )
 
-#: The counts, each of one pattern in one cell, that one pass over the shards brings back.
+#: The counts, each of a pattern in one stratum and class, that one pass over the shards returns.
 PASS_COUNTS = 4_000_000
 _SMOOTH_VARIANCE = 1e5  # from here, the saddlepoint is within 1e-5 of Fisher's log p-value
 
 
-class Family(NamedTuple):
-    """The tests of mined patterns."""
-
-    tested: Array  # the nodes that are tested
-    tests: Tests
-    nulls: Nulls | None  # for the permutations, unless Fisher's buffers serve
-
-
 def strata_table(rows: Rows) -> Array:
     """Count all rows, int64[strata, classes]. Rows without strata are one stratum."""
-    return rows.totals[None] if rows.cells is None else rows.cells.table()
+    return rows.totals[None] if rows.stratum_totals is None else rows.stratum_totals.table()
 
 
-def score_family(rows: Rows, tree: Tree, coverage: Array, nodes: Array) -> Family:
-    """Test the patterns at the rising `nodes`, but those that only pick whole strata."""
+def score_family(
+    rows: Rows, tree: Tree, coverage: Array, nodes: Array
+) -> tuple[Array, Tests, Nulls | None]:
+    """Test the patterns at the rising `nodes`, but those that only pick whole strata.
+
+    Returns the nodes tested, their tests, and what the permutations need in place of buffers.
+    """
     table, totals = strata_table(rows), rows.totals
     counted = np.arange(len(totals)) if len(totals) > 2 else from_rare_up(totals)[:1]
     each, classes = np.repeat(nodes, len(counted)), np.tile(counted, len(nodes))
-    if len(table) == 1:
+    if not is_stratified(table):
         counts = rows.count(tree)
         tests = score_patterns(nodes, counts if len(nodes) == tree.size else counts[nodes], totals)
-        is_huge = tests.size and rows.cells and tests.moments(totals)[1].min() >= _SMOOTH_VARIANCE
+        is_huge = (
+            tests.size
+            and rows.stratum_totals
+            and tests.moments(totals)[1].min() >= _SMOOTH_VARIANCE
+        )
         margins = int(totals.sum()), totals[classes], tests.coverage
-        return Family(nodes, tests, smooth_nulls(margins) if is_huge else None)
+        return nodes, tests, smooth_nulls(margins) if is_huge else None
 
     parts, nulls = [], []
     for tests, own in _in_strata(rows, table, tree, coverage, each, classes):
@@ -63,14 +64,14 @@ def score_family(rows: Rows, tree: Tree, coverage: Array, nodes: Array) -> Famil
         require_memory(size, "The stratified p-values", "Raise min_support, or set max_length.")
     tests = joined_tests(parts)
     tests = tests.favouring(totals) if len(totals) == 2 else tests
-    return Family(tests.nodes[:: len(counted)], tests, joined_nulls(nulls))
+    return tests.nodes[:: len(counted)], tests, joined_nulls(nulls)
 
 
 def score_given(rows: Rows, tree: Tree, nodes: Array, classes: Array) -> Tests:
     """Test each of `nodes` for its entry of `classes`."""
     table, counts = strata_table(rows), rows.count(tree)
     coverage = counts.sum(axis=1)
-    if len(table) == 1:
+    if not is_stratified(table):
         return score_rules(nodes, classes, coverage[nodes], counts[nodes, classes], rows.totals)
     order = np.argsort(nodes, kind="stable")
     parts = _in_strata(rows, table, tree, coverage, nodes[order], classes[order])
@@ -86,13 +87,15 @@ def _in_strata(
     inner = np.searchsorted(rooms, np.arange(PASS_COUNTS, rooms[-1], PASS_COUNTS))
     for start, stop in pairwise([0, *np.unique(inner[inner < len(distinct)]), len(distinct)]):
         room = int(rooms[stop] - rooms[start])
-        work = partial(_cell_counts, *select(tree, distinct[start:stop]), table.size, room)
+        work = partial(_stratum_counts, *select(tree, distinct[start:stop]), table.size, room)
         found = rows.ask(work, StratumCounts.merge, 16 * room)
         at = slice(*np.searchsorted(patterns, [start, stop]))
         tests, nulls = score_in_strata(found, table, patterns[at] - start, classes[at])
         yield tests._replace(nodes=nodes[at]), nulls
 
 
-def _cell_counts(tree: Tree, nodes: Array, n_cells: int, room: int, shard: Shard) -> StratumCounts:
+def _stratum_counts(
+    tree: Tree, nodes: Array, n_keys: int, room: int, shard: Shard
+) -> StratumCounts:
     assert shard.layout is not None
-    return cell_counts(shard.layout, shard.tidlists, shard.own(tree), nodes, n_cells, room)
+    return stratum_counts(shard.layout, shard.tidlists, shard.own(tree), nodes, n_keys, room)

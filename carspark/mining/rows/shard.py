@@ -11,7 +11,7 @@ from carspark.compiled.kernel import kernel
 from carspark.mining.patterns.counting import class_counts
 from carspark.mining.patterns.tidlists import Tidlists, build_tidlists
 from carspark.mining.patterns.tree import Tree
-from carspark.mining.rows.cells import class_counts_in
+from carspark.mining.rows.stratum_counts import class_counts_in
 from carspark.mining.shuffles.layout import Layout
 from carspark.prepared.encoding.encode import NO_WEIGHTS
 from carspark.prepared.encoding.transactions import Transactions, alike_together, code_type, take
@@ -38,7 +38,7 @@ class Shard(NamedTuple):
     def labels(self) -> Array:
         """Return each row's class, uint16[rows]."""
         if self.layout is not None:
-            return self.layout.of_rows((self.layout.cells % len(self.totals)).astype(np.uint16))
+            return self.layout.of_rows((self.layout.keys % len(self.totals)).astype(np.uint16))
         return np.repeat(np.arange(len(self.totals), dtype=np.uint16), self.totals)
 
     def own(self, tree: Tree) -> Tree:

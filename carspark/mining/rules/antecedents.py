@@ -14,13 +14,13 @@ from carspark.conditions.notations import Notations
 from carspark.conditions.schema import CONDITION
 from carspark.mining.patterns.tree import Lists, sums
 from carspark.mining.rows.dataset import Dataset
-from carspark.mining.rules.repeats import joined, repeated
+from carspark.mining.rules.fast_take import joined, repeated
 from carspark.prepared.encoding.coding import sql_writers
 
 _CHUNK_BYTES = 1 << 29  # well within what the 32-bit offsets of an Arrow array reach
 
 
-class Vocabulary(NamedTuple):
+class ItemForms(NamedTuple):
     """Every form of each item, by its number."""
 
     names: pa.StringArray
@@ -30,7 +30,7 @@ class Vocabulary(NamedTuple):
     sizes: Array  # uint64: the bytes that the item adds to a rule
 
 
-def vocabulary(dataset: Dataset, used: Array, notations: Notations) -> Vocabulary:
+def item_forms(dataset: Dataset, used: Array, notations: Notations) -> ItemForms:
     """Make every form of the items `used`, in that order. `notations` are the table's."""
     items: list[Item] = [dataset.items[number] for number in used.tolist()]
     writers = sql_writers(dataset.codings, notations)
@@ -39,13 +39,11 @@ def vocabulary(dataset: Dataset, used: Array, notations: Notations) -> Vocabular
     predicates = pa.array([writers[c.column].predicate(c) for c in conditions], pa.string())
     sizes = 2 * pc.binary_length(names).to_numpy() + pc.binary_length(predicates).to_numpy() + 48
     structs = pa.array([tuple(condition) for condition in conditions], CONDITION)
-    return Vocabulary(names, structs, predicates, hashes_of(conditions), sizes.astype(np.uint64))
+    return ItemForms(names, structs, predicates, hashes_of(conditions), sizes.astype(np.uint64))
 
 
-def antecedent_columns(
-    closed: Lists, short: Lists, words: Vocabulary
-) -> dict[str, pa.ChunkedArray]:
-    ends = np.cumsum(sums(closed, words.sizes), dtype=np.int64)
+def antecedent_columns(closed: Lists, short: Lists, forms: ItemForms) -> dict[str, pa.ChunkedArray]:
+    ends = np.cumsum(sums(closed, forms.sizes), dtype=np.int64)
     breaks = np.searchsorted(ends, np.arange(_CHUNK_BYTES, ends.max(initial=0), _CHUNK_BYTES))
     spans = list(pairwise([0, *breaks.tolist(), len(ends)]))
 
@@ -57,9 +55,9 @@ def antecedent_columns(
         return pa.ListArray.from_arrays(starts, repeated(values, items))
 
     columns = {
-        "antecedent": [listed(words.names, *within(closed, *span)) for span in spans],
-        "conditions": [listed(words.conditions, *within(closed, *span)) for span in spans],
-        "shortest": [listed(words.names, *within(short, *span)) for span in spans],
-        "sql": [joined(words.predicates, *within(closed, *span), " AND ") for span in spans],
+        "antecedent": [listed(forms.names, *within(closed, *span)) for span in spans],
+        "conditions": [listed(forms.conditions, *within(closed, *span)) for span in spans],
+        "shortest": [listed(forms.names, *within(short, *span)) for span in spans],
+        "sql": [joined(forms.predicates, *within(closed, *span), " AND ") for span in spans],
     }
     return {name: pa.chunked_array(chunks) for name, chunks in columns.items()}

@@ -15,8 +15,8 @@ from carspark.mining.patterns.tree import Tree, paths, select
 from carspark.mining.rows.dataset import Rows
 from carspark.mining.rows.scoring import score_given, strata_table
 from carspark.mining.rows.shard import Shard
-from carspark.mining.rules.keys import Keys, least_z, search_shard
-from carspark.mining.rules.strata import Strata, StrataTable, z_scores
+from carspark.mining.rules.key_rules import KeyRules, least_z, search_shard
+from carspark.mining.rules.key_strata import KeyStrata, StrataTable, z_scores
 from carspark.statistic.family import Tests
 
 #: The strata that the driver holds. Rules are tested in the others shard by shard.
@@ -25,15 +25,15 @@ _SEEN = 20  # rows of the sample, with which it can tell how a rule overlaps oth
 _OVERLAP_WORK = 4e11  # rows x rules x key rules
 
 
-def find_key_rules(rows: Rows, tree: Tree, tests: Tests, threshold: float) -> Keys:
+def find_key_rules(rows: Rows, tree: Tree, tests: Tests, threshold: float) -> KeyRules:
     """Choose key rules among `tests`, which passed `threshold`. Their nodes must rise."""
     if not tests.size or rows.sample.size == rows.totals.sum():
         return search_shard(rows.sample.shard, tree, tests, threshold)
     tree, nodes = select(tree, tests.nodes)
-    return _Rounds(rows, tree, tests._replace(nodes=nodes), threshold).run()
+    return _KeyRounds(rows, tree, tests._replace(nodes=nodes), threshold).run()
 
 
-class _Rounds:
+class _KeyRounds:
     def __init__(self, rows: Rows, tree: Tree, tests: Tests, threshold: float) -> None:
         self._rows, self._tree, self._tests = rows, tree, tests
         self._threshold, self._cut = threshold, least_z(threshold)
@@ -41,7 +41,7 @@ class _Rounds:
         self._items = paths(tree, tests.nodes)
         self._sampled = score_given(rows.sample, tree, tests.nodes, tests.classes)
 
-    def run(self) -> Keys:
+    def run(self) -> KeyRules:
         keys: list[int] = []
         left, picks = np.arange(self._tests.size), self._proposed()
         while picks:
@@ -50,7 +50,7 @@ class _Rounds:
             if not len(left) or not set(picks) & set(keys):
                 break
             left, picks = self._still_passing(left, keys, table)
-        return Keys(np.array(keys), self._explainers(keys))
+        return KeyRules(np.array(keys), self._explainers(keys))
 
     def _proposed(self) -> list[int]:
         """Propose the sample's own key rules, or else the strongest rule."""
@@ -89,12 +89,8 @@ class _Rounds:
         z = z_scores(tests, rows.totals, mean, variance)
         # Copies of a row share a shard, so shards can vary less than the table. The sample cannot.
         is_open = (z > self._cut) | ((variance <= 0) & (len(rows.shard_sizes) > 1))
-        left, tests, mean, variance = (
-            left[is_open],
-            tests.at(is_open),
-            mean[is_open],
-            variance[is_open],
-        )
+        left, mean, variance = (values[is_open] for values in (left, mean, variance))
+        tests = tests.at(is_open)
         if not len(left):
             return left, []
         strata = _strata(antecedents, self._tree.depth, rows.sample.shard)
@@ -105,7 +101,7 @@ class _Rounds:
         left, z, in_sample = (values[z > self._cut] for values in (left, z, in_sample))
         return left, self._unrelated(left, z, strata, in_sample)
 
-    def _unrelated(self, rules: Array, z: Array, strata: Strata, variance: Array) -> list[int]:
+    def _unrelated(self, rules: Array, z: Array, strata: KeyStrata, variance: Array) -> list[int]:
         """Pick the strongest rule, and others whose z the earlier picks hardly account for.
 
         `strata` and `variance` are the sample's. A rule's loss of variance there measures how far
@@ -166,8 +162,8 @@ class _Rounds:
         return shared
 
 
-def _strata(antecedents: list[Array], depth: int, shard: Shard) -> Strata:
-    strata = Strata(shard, max(depth, *map(len, antecedents)), len(antecedents))
+def _strata(antecedents: list[Array], depth: int, shard: Shard) -> KeyStrata:
+    strata = KeyStrata(shard, max(depth, *map(len, antecedents)), len(antecedents))
     for number, items in enumerate(antecedents):
         strata.toggle(items, number)
     return strata

@@ -20,19 +20,17 @@ class StratumTotals(NamedTuple):
     shards: Array  # int64[entries]
     strata: Array  # int64[entries]
     totals: Array  # int64[entries, classes]
-    is_counted: bool  # the rows have weights
 
     @classmethod
     def of(cls, shard: int, layout: Layout) -> "StratumTotals":
         """Count the strata of one shard."""
         strata, _, totals = layout.by_stratum()
-        return cls(np.full(len(strata), shard), strata, totals, len(layout.weights) > 0)
+        return cls(np.full(len(strata), shard), strata, totals)
 
     @classmethod
     def joined(cls, parts: list["StratumTotals"]) -> "StratumTotals":
         """Put the totals of several shards end to end."""
-        shards, strata, totals = (np.concatenate([part[at] for part in parts]) for at in range(3))
-        return cls(shards, strata, totals, parts[0].is_counted)
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def table(self) -> Array:
         """Sum the totals over the shards, int64[strata, classes]."""
@@ -43,13 +41,15 @@ class StratumTotals(NamedTuple):
         return table
 
 
-def design_of(totals: Array, shard_sizes: Array, cells: StratumTotals | None, seed: int) -> Design:
+def design_of(
+    totals: Array, shard_sizes: Array, by_shard: StratumTotals | None, seed: int
+) -> Design:
     """Choose how to shuffle rows that have these class totals."""
-    if cells is None:
+    if by_shard is None:
         return FreeDesign(totals, shard_sizes, seed)
-    is_shared = np.bincount(cells.strata) > 1
-    shared, entries = np.flatnonzero(is_shared), np.flatnonzero(is_shared[cells.strata])
+    is_shared = np.bincount(by_shard.strata) > 1
+    shared, entries = np.flatnonzero(is_shared), np.flatnonzero(is_shared[by_shard.strata])
     sizes = np.zeros((len(shard_sizes), len(shared)), np.int64)
-    places = cells.shards[entries], np.searchsorted(shared, cells.strata[entries])
-    sizes[places] = cells.totals[entries].sum(axis=1)
-    return StratifiedDesign(from_rare_up(totals), shared, cells.table()[shared], sizes, seed)
+    places = by_shard.shards[entries], np.searchsorted(shared, by_shard.strata[entries])
+    sizes[places] = by_shard.totals[entries].sum(axis=1)
+    return StratifiedDesign(from_rare_up(totals), shared, by_shard.table()[shared], sizes, seed)

@@ -12,7 +12,7 @@ class Layout(NamedTuple):
     """The runs of a shard's sorted rows. The rows of a run share their stratum and class."""
 
     n_classes: int
-    cells: Array  # int64[runs], rising
+    keys: Array  # int64[runs], rising: stratum * n_classes + class
     ends: Array  # int64[runs]: the row after each
     counts: Array  # int64[runs]: its rows, by weight
     weights: Array  # int64[rows]; empty if each row counts once
@@ -20,16 +20,16 @@ class Layout(NamedTuple):
     @classmethod
     def of(cls, strata: Array, labels: Array, weights: Array, n_classes: int) -> "Layout":
         """Find the runs from each row's stratum and class. With no `strata`, all share one."""
-        cells = labels + (strata.astype(np.int64) * n_classes if len(strata) else np.int64(0))
-        starts = np.flatnonzero(np.diff(cells, prepend=-1))
-        ends = np.append(starts[1:], len(cells))[: len(starts)]
+        keys = labels + (strata.astype(np.int64) * n_classes if len(strata) else np.int64(0))
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        ends = np.append(starts[1:], len(keys))[: len(starts)]
         counts = np.add.reduceat(weights, starts) if len(weights) else ends - starts
-        return cls(n_classes, cells[starts].astype(np.int64), ends, counts, weights)
+        return cls(n_classes, keys[starts].astype(np.int64), ends, counts, weights)
 
     @property
     def totals(self) -> Array:
         """Return the rows of each class by weight, int64[classes]."""
-        labels = self.cells % self.n_classes
+        labels = self.keys % self.n_classes
         return np.bincount(labels, self.counts, self.n_classes).astype(np.int64)
 
     def of_rows(self, values: Array) -> Array:
@@ -41,7 +41,7 @@ class Layout(NamedTuple):
 
         Those are int64[strata], int64[strata + 1] and int64[strata, classes].
         """
-        strata, labels = np.divmod(self.cells, self.n_classes)
+        strata, labels = np.divmod(self.keys, self.n_classes)
         is_first = np.diff(strata, prepend=-1) > 0
         totals = np.zeros((np.count_nonzero(is_first), self.n_classes), np.int64)
         totals[np.cumsum(is_first) - 1, labels] = self.counts

@@ -1,11 +1,10 @@
 """One row for each group, so that rows are independent. A hash sends a group to one task."""
 
-import hashlib
 import math
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +15,7 @@ from carspark.conditions import cells
 from carspark.conditions.baskets import gathered
 from carspark.engines.engine import Spread
 from carspark.prepared.designs.weights import read_weights
+from carspark.prepared.encoding.coders import salt_of
 from carspark.prepared.encoding.keys import cell_keys
 from carspark.tables.source import Field
 
@@ -23,11 +23,7 @@ from carspark.tables.source import Field
 BUCKET_CELLS = 12_000_000
 _CHUNK_BYTES = 48 << 20
 _SMALL_DICTIONARY = 256
-
-
-class Grouped(NamedTuple):
-    batches: Spread[pa.RecordBatch]  # with the same columns; gathered ones hold arrays
-    varying: set[str]  # the columns that differ within some group, if baskets were gathered
+_Parts = list[tuple[pa.RecordBatch, Array]]  # rows, and their groups' keys
 
 
 @dataclass(frozen=True)
@@ -44,15 +40,35 @@ class Grouping:
     label_keys: Callable[[pa.RecordBatch], Array]  # uint64[rows]: one for each label, 0 for none
     seed: int
 
-    def __call__(self, batches: Spread[pa.RecordBatch], n_rows: int) -> Grouped:
-        """Make one row of each group. `n_rows` is about how many rows the batches hold."""
-        count = max(1, math.ceil(n_rows * (len(self.fields) + 4) / BUCKET_CELLS))
-        dealt = batches.map(_Dealer(self, count)).regroup(count, operator.iadd)
-        kept = dealt.map(self._one_row_each).keep(4 * n_rows * len(self.fields)).values()
-        varying = kept.map(_seconds).reduce(operator.or_, 1000) if self.baskets else None
-        return Grouped(kept.map(_firsts), varying or set())
+    def __call__(
+        self, batches: Spread[pa.RecordBatch], n_rows: int
+    ) -> tuple[Spread[pa.RecordBatch], set[str]]:
+        """Make one row of each group, of batches that hold about `n_rows`.
 
-    def group_keys(self, batch: pa.RecordBatch) -> Array:
+        Also returns the columns that differ within some group, if baskets were gathered.
+        """
+        count = max(1, math.ceil(n_rows * (len(self.fields) + 4) / BUCKET_CELLS))
+        dealt = batches.map(partial(self._deal, count)).regroup(count, operator.iadd)
+        kept = dealt.map(self._one_row_each).keep(4 * n_rows * len(self.fields)).values()
+        firsts, seconds = (partial(map, operator.itemgetter(at)) for at in (0, 1))
+        varying = kept.map(seconds).reduce(operator.or_, 1000) if self.baskets else None
+        return kept.map(firsts), varying or set()
+
+    def _deal(self, count: int, batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[int, _Parts]]:
+        """Send the rows that count, with their groups' keys, to `count` buckets."""
+        for batch in _in_chunks(batches):
+            is_kept = self._row_weights(batch) > 0
+            if not self.baskets:
+                is_kept &= self.label_keys(batch) > 0
+            batch = batch if is_kept.all() else batch.filter(pa.array(is_kept))
+            keys = self._group_keys(batch)
+            numbers = (keys % np.uint64(count)).astype(np.min_scalar_type(count))
+            order = np.argsort(numbers, kind="stable")
+            for number, rows in enumerate(np.split(order, np.cumsum(np.bincount(numbers)))):
+                if len(rows):
+                    yield number, [(batch.take(rows), keys[rows])]
+
+    def _group_keys(self, batch: pa.RecordBatch) -> Array:
         keys = cell_keys(self._column(batch, self.group), "text", self.na_values[self.group.name])
         if not keys.all():
             raise InputError(
@@ -61,7 +77,7 @@ class Grouping:
             )
         return keys
 
-    def row_weights(self, batch: pa.RecordBatch) -> Array:
+    def _row_weights(self, batch: pa.RecordBatch) -> Array:
         if self.weights is None:
             return np.ones(batch.num_rows, np.int64)
         return read_weights(self._column(batch, self.weights), self.weights.name)
@@ -74,13 +90,11 @@ class Grouping:
         return cell_keys(self._column(batch, field), kind, self.na_values[field.name])
 
     def _one_row_each(
-        self, buckets: Iterator[tuple[int, list[tuple[pa.RecordBatch, Array]]]]
+        self, buckets: Iterator[tuple[int, _Parts]]
     ) -> Iterator[tuple[pa.RecordBatch, set[str]]]:
         for _, parts in buckets:
-            batch, keys = (
-                _joined([part[0] for part in parts]),
-                np.concatenate([p[1] for p in parts]),
-            )
+            batch = _joined([part[0] for part in parts])
+            keys = np.concatenate([part[1] for part in parts])
             parts.clear()
             yield self._gather(batch, keys) if self.baskets else (self._draw(batch, keys), set())
 
@@ -89,14 +103,11 @@ class Grouping:
         hashes = np.zeros(batch.num_rows, np.uint64)
         for field in self.fields:
             if field not in (self.group, self.weights):
-                salt = np.frombuffer(hashlib.sha256(field.name.encode()).digest(), np.uint64)[0]
-                hashes += mixed(self._keys(batch, field) + salt)
+                hashes += mixed(self._keys(batch, field) + salt_of(field.name))
         order = np.argsort(hashes)
         order = order[np.argsort(keys[order], kind="stable")]
-        starts, before = (
-            _starts(keys[order]),
-            np.append(0, np.cumsum(self.row_weights(batch)[order])),
-        )
+        starts = _starts(keys[order])
+        before = np.append(0, np.cumsum(self._row_weights(batch)[order]))
         salt = np.random.SeedSequence(self.seed).generate_state(1, np.uint64)[0]
         chances = (mixed(keys[order[starts[:-1]]] * GOLDEN + salt) >> np.uint64(11)) / 2**53
         drawn = before[starts[:-1]] + (chances * np.diff(before[starts])).astype(np.int64)
@@ -115,9 +126,8 @@ class Grouping:
             columns.append(column.take(order[starts[:-1]]))
             if field in (self.group, self.weights):
                 continue
-            own = (self.label_keys(batch) if field == self.label else self._keys(batch, field))[
-                order
-            ]
+            own = self.label_keys(batch) if field == self.label else self._keys(batch, field)
+            own = own[order]
             if len(changes := order[is_later & (own != np.roll(own, 1))]):
                 varying.add(field.name)
                 if field.name in self.constant:
@@ -131,29 +141,6 @@ class Grouping:
             f"{self.constant[field.name]} {field.name!r} differs within {brief(example)}. Make it "
             "the same throughout each group, or leave out baskets to draw one row from each."
         )
-
-
-@dataclass(frozen=True)
-class _Dealer:
-    """The step that sends the rows that count, with their groups' keys, to buckets."""
-
-    grouping: Grouping
-    count: int
-
-    def __call__(
-        self, batches: Iterator[pa.RecordBatch]
-    ) -> Iterator[tuple[int, list[tuple[pa.RecordBatch, Array]]]]:
-        for batch in _in_chunks(batches):
-            is_kept = self.grouping.row_weights(batch) > 0
-            if not self.grouping.baskets:
-                is_kept &= self.grouping.label_keys(batch) > 0
-            batch = batch if is_kept.all() else batch.filter(pa.array(is_kept))
-            keys = self.grouping.group_keys(batch)
-            numbers = (keys % np.uint64(self.count)).astype(np.min_scalar_type(self.count))
-            order = np.argsort(numbers, kind="stable")
-            for number, rows in enumerate(np.split(order, np.cumsum(np.bincount(numbers)))):
-                if len(rows):
-                    yield number, [(batch.take(rows), keys[rows])]
 
 
 def _in_chunks(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -191,11 +178,3 @@ def _concatenated(parts: tuple[pa.Array, ...]) -> pa.Array:
 def _starts(rising: Array) -> Array:
     """Return where each run of equal keys starts, and the last ends."""
     return np.flatnonzero(np.concatenate([[True], rising[1:] != rising[:-1], [True]]))
-
-
-def _firsts(pairs: Iterator[tuple[pa.RecordBatch, set[str]]]) -> Iterator[pa.RecordBatch]:
-    return (batch for batch, _ in pairs)
-
-
-def _seconds(pairs: Iterator[tuple[pa.RecordBatch, set[str]]]) -> Iterator[set[str]]:
-    return (varying for _, varying in pairs)

@@ -46,16 +46,16 @@ class Columns:
         options: FindOptions,
         binning: Binning = _QUARTILES,
         *,
-        is_lean: bool = False,
+        is_yes_only: bool = False,
     ) -> list[Coding]:
         """Make codes for all the items that may have `support` rows.
 
-        If `is_lean`, one-hot columns have no item for no, whatever the support.
+        If `is_yes_only`, one-hot columns have no item for no, whatever the support.
         """
         # With a support of the user's own, the rules stay those of both values while they can.
-        is_lean = options.flags == "auto" and (is_lean or options.min_support == "auto")
+        is_yes_only = options.flags == "auto" and (is_yes_only or options.min_support == "auto")
         codings = [
-            self._coding(column, support, options, binning, is_lean) for column in self.counted
+            self._coding(column, support, options, binning, is_yes_only) for column in self.counted
         ]
         sizes = [coding.size if coding.grid is None else 0 for coding in codings]
         if sum(sizes) > MAX_ITEMS:
@@ -66,8 +66,8 @@ class Columns:
             )
         return codings
 
-    def can_be_leaner(self, options: FindOptions) -> bool:
-        """Tell whether `is_lean` would give fewer items."""
+    def can_be_yes_only(self, options: FindOptions) -> bool:
+        """Tell whether `is_yes_only` would give fewer items."""
         return options.flags == "auto" and options.min_support != "auto" and bool(self.one_hot)
 
     def _coding(
@@ -76,21 +76,19 @@ class Columns:
         support: int,
         options: FindOptions,
         binning: Binning,
-        is_lean: bool,
+        is_yes_only: bool,
     ) -> Coding:
         roles, name = self._roles, column.field.name
-        if name in roles.cuts:
-            cuts = given_cuts(column, roles.cuts[name])
-            return replace(_without_items(column, str(column.scale), options), cuts=cuts)
-        if name in self._strata_cuts:
-            cuts = self._strata_cuts[name]
+        if name in roles.cuts or name in self._strata_cuts:
+            given = roles.cuts.get(name)
+            cuts = self._strata_cuts[name] if given is None else given_cuts(column, given)
             return replace(_without_items(column, str(column.scale), options), cuts=cuts)
         if column.scale is None or lookalikes.are_versions(column):
             left_out = roles.outcome_item if name == roles.label.name else None
             coding = _of_words(column, support, options, left_out)
         else:
             coding = _of_numbers(column, column.scale, support, options, binning)
-        is_one_hot = is_lean and name in self.one_hot
+        is_one_hot = is_yes_only and name in self.one_hot
         if is_one_hot or (options.flags == "present" and column.yes_rows is not None):
             return _present_only(coding, column, support)
         return coding

@@ -46,25 +46,8 @@ def code_words(indices: Array, codes: Array, keys: Array, out: Array, hashes: Ar
         hashes[row] += keys[index]
 
 
-def code_numbers(
-    numbers: Array,
-    edges: tuple[Array, bool],
-    first: int,
-    gap: int,
-    salt: np.uint64,
-    out: Array,
-    hashes: Array,
-) -> None:
-    """Write each number's code to out[rows], and add its hash to hashes[rows].
-
-    `edges` is rising cuts and True, or rising points and False. The codes count up from `first`,
-    and a NaN gets the code `gap`.
-    """
-    _code_numbers(numbers, numbers.view(np.uint64), edges, (first, gap, salt), out, hashes)
-
-
 @kernel
-def _code_numbers(
+def code_numbers(
     numbers: Array,
     bits: Array,
     edges: tuple[Array, bool],
@@ -72,7 +55,11 @@ def _code_numbers(
     out: Array,
     hashes: Array,
 ) -> None:
-    """`code_numbers` by binary search. `bits` is numbers, float64[rows], seen as uint64."""
+    """Write each number's code to out[rows], and add its hash to hashes[rows].
+
+    `bits` is numbers, float64[rows], seen as uint64. `edges` is rising cuts and True, or rising
+    points and False. `column` is the first code, the code of a NaN, and the salt.
+    """
     (values, are_cuts), (first, gap, salt) = edges, column
     for row in range(len(numbers)):
         number = numbers[row]

@@ -33,7 +33,7 @@ class Coding:
     words: list[str] = dataclasses.field(default_factory=list)
     points: Array = dataclasses.field(default_factory=lambda: np.empty(0))
     cuts: Array = dataclasses.field(default_factory=lambda: np.empty(0))
-    #: Set while the bins are fine ones, a cell of this grid each, that await their final cuts.
+    #: Set while the bins are fine ones, a value of this grid each, that await their final cuts.
     grid: Grid | None = None
     note: str = ""
     warning: str | None = None

@@ -80,7 +80,8 @@ class Encoder:
             gap = first + coding.size - 1 if coding.has_missing_item else -1
             if coding.read_as in cells.SCALES:
                 numbers = cells.numbers(batch.column(i), coding.read_as, coding.na_values)
-                coders.code_numbers(numbers, self._edges[i], first, gap, salt, out, hashes)
+                bits, column = numbers.view(np.uint64), (first, gap, salt)
+                coders.code_numbers(numbers, bits, self._edges[i], column, out, hashes)
             elif coding.read_as == "list":
                 starts, words, is_missing, _ = read_baskets(batch.column(i), coding.na_values)
                 codes, keys = self._look_up(i, words.values, first, -1, salt)
@@ -111,10 +112,8 @@ class Encoder:
         """Return the code and the hash of each value, and then of a null."""
         found = pc.index_in(values, self._words[column])
         places = (found.fill_null(-1 - first) if found.null_count else found).to_numpy()
-        codes, keys = (
-            np.append(places + first, gap).astype(np.int32),
-            coders.hash_words(values, salt),
-        )
+        codes = np.append(places + first, gap).astype(np.int32)
+        keys = coders.hash_words(values, salt)
         blank = np.flatnonzero(cells.is_blank(values, self._no_items[column]))
         codes[blank], keys[blank] = gap, 0
         return codes, keys

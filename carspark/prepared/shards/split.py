@@ -54,10 +54,10 @@ class RandomSplit:
         """Mark the rows of one block of a class that are held out."""
         first = block * self._block
         rows = min(self._block, int(self._totals[label]) - first)
-        if self._bits or not rows:
-            return (
-                np.unpackbits(self._bits[label][first // 8 :], count=rows) if rows else np.zeros(0)
-            )
+        if not rows:
+            return np.zeros(0)
+        if self._bits:
+            return np.unpackbits(self._bits[label][first // 8 :], count=rows)
         flags = np.arange(rows) < np.diff(self._before[label][block : block + 2])
         np.random.default_rng([self._seed, 3, label, block]).shuffle(flags)
         return flags

@@ -61,7 +61,7 @@ def test_shortest_is_shortest_and_max_length_keeps_what_it_can_describe(table, s
 
 def test_sparse_tidlists_give_the_same_rules(monkeypatch):
     monkeypatch.setattr(tidlists, "_DENSE_BYTES", 0)
-    monkeypatch.setattr(miner, "_FUEL", 1000)
+    monkeypatch.setattr(miner, "_CHECKPOINT_WORDS", 1000)
     random = np.random.default_rng(1)
     sources = [(random.zipf(1.15, 4) % 900).astype(str).tolist() for _ in range(400)]
     columns = {"basket": [sources[i] for i in random.integers(0, 400, 3000)]}

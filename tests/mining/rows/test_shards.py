@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import carspark
 from carspark.flows.compare import compare
 from carspark.mining.rows import many_shards, one_shard, permuting, rounds
-from carspark.mining.rows.building import ShardBuilder
+from carspark.mining.rows.shard_builder import ShardBuilder
 from carspark.options import CORRECTIONS
 
 #: What the shuffles, and the choice of key rules, have no say in.

@@ -7,7 +7,7 @@ from naive_statistics import Rows, random_table
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import carspark
-from carspark.mining.rules.keys import RIVALS
+from carspark.mining.rules.key_rules import RIVALS
 from carspark.options import CORRECTIONS
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from carspark.basics.arrays import Array
 from carspark.mining.patterns.closure import closures
-from carspark.mining.patterns.tree import Lists, Tree, select
+from carspark.mining.patterns.tree import Lists, Tree, lists_at, select
 from carspark.mining.rows.dataset import Rows
 from carspark.mining.rows.shard import Shard
 
@@ -39,10 +39,7 @@ def close_on_shards(rows: Rows, tree: Tree, nodes: Array) -> Lists:
         exact = asked[found.pairs >> 32] << 32 | found.pairs & 0xFFFFFFFF
         pairs = np.sort(np.concatenate([pairs[~is_open[pairs >> 32]], exact]))
     edges = np.searchsorted(pairs, np.arange(len(distinct) + 1) << 32)
-    lengths = np.diff(edges)[which]
-    starts = np.append(0, np.cumsum(lengths))
-    taken = np.repeat(edges[which] - starts[:-1], lengths) + np.arange(starts[-1])
-    return Lists(starts, pairs[taken].astype(np.int32))
+    return lists_at(Lists(edges, pairs.astype(np.int32)), which)
 
 
 def _implied(tree: Tree, nodes: Array, shard: Shard) -> _Implied:

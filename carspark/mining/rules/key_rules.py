@@ -8,28 +8,28 @@ import numpy as np
 from carspark.basics.arrays import Array
 from carspark.mining.patterns.tree import Tree, paths, select
 from carspark.mining.rows.shard import Shard
-from carspark.mining.rules.strata import Strata, z_scores
+from carspark.mining.rules.key_strata import KeyStrata, z_scores
 from carspark.statistic.family import Tests
 
 RIVALS = 300  # how many of the rules that a key rule explains may take its place
 _TIE = 1e-9
 
 
-class Keys(NamedTuple):
+class KeyRules(NamedTuple):
     rules: Array  # int64[keys], in order
     explained_by: Array  # int64[rules]: a key rule, or -1 for a key rule itself
 
 
-def search_shard(shard: Shard, tree: Tree, tests: Tests, threshold: float) -> Keys:
+def search_shard(shard: Shard, tree: Tree, tests: Tests, threshold: float) -> KeyRules:
     """Choose key rules in one shard, of `tests` that passed `threshold`. Their nodes must rise."""
     if not tests.size:
-        return Keys(np.empty(0, np.int64), np.empty(0, np.int64))
-    search = _Search(shard, tree, tests, threshold)
+        return KeyRules(np.empty(0, np.int64), np.empty(0, np.int64))
+    search = _KeySearch(shard, tree, tests, threshold)
     search.take_in_turn()
     search.revisit()
     keys = np.array(search.keys)
     search.explained_by[keys] = -1
-    return Keys(keys, search.explained_by)
+    return KeyRules(keys, search.explained_by)
 
 
 def least_z(threshold: float) -> float:
@@ -37,11 +37,11 @@ def least_z(threshold: float) -> float:
     return -NormalDist().inv_cdf(min(max(threshold, 1e-300), 1) / 2)
 
 
-class _Search:
+class _KeySearch:
     def __init__(self, shard: Shard, tree: Tree, tests: Tests, threshold: float) -> None:
         self._tree, nodes = select(tree, tests.nodes)
         self._tests, self._totals = tests._replace(nodes=nodes), shard.totals
-        self._strata = Strata(shard, self._tree.depth)
+        self._strata = KeyStrata(shard, self._tree.depth)
         self._cut = least_z(threshold)
         self._antecedents: dict[int, Array] = {}
         self.keys: list[int] = []
@@ -58,7 +58,7 @@ class _Search:
             key = int(left[place])
             self.keys.append(key)
             self._antecedents[key] = paths(tree, tests.nodes[place : place + 1]).items
-            self._strata.toggle(self._antecedents[key])
+            self._toggle(key)
             now = self._strata.scores(tree, tests)
             fall = z - now
             fall[place] = -np.inf
@@ -77,24 +77,24 @@ class _Search:
         self.explained_by[self.keys] = self.keys
         self._before[self.keys] = np.inf
         for key in list(self.keys):
-            followers = np.flatnonzero(self.explained_by == key)
+            explained = np.flatnonzero(self.explained_by == key)
             if len(self.keys) == 1:
                 return
-            rivals = followers
+            rivals = explained
             if len(rivals) > RIVALS:
-                before = self._before[followers]
-                rivals = followers[before >= np.partition(before, -RIVALS)[-RIVALS]]
+                before = self._before[explained]
+                rivals = explained[before >= np.partition(before, -RIVALS)[-RIVALS]]
             self._toggle(key)
-            z = self._scores(rivals)
+            z = self._strata.scores(self._tree, self._tests.at(rivals))
             if z.max() > self._cut:
                 is_kept = z[rivals == key][0] >= z.max() * (1 - _TIE)
-                heir = key if is_kept else int(rivals[self._best(rivals, z)])
-                self.keys[self.keys.index(key)] = heir
-                self._toggle(heir)
+                successor = key if is_kept else int(rivals[self._best(rivals, z)])
+                self.keys[self.keys.index(key)] = successor
+                self._toggle(successor)
             else:
                 self.keys.remove(key)
-                heir = self._nearest(key)
-            self.explained_by[followers] = heir
+                successor = self._nearest(key)
+            self.explained_by[explained] = successor
 
     def _nearest(self, dropped: int) -> int:
         """Find the key rule without which a dropped one would be strongest."""
@@ -113,6 +113,3 @@ class _Search:
         if rule not in self._antecedents:
             self._antecedents[rule] = paths(self._tree, self._tests.nodes[rule : rule + 1]).items
         self._strata.toggle(self._antecedents[rule])
-
-    def _scores(self, rules: Array) -> Array:
-        return self._strata.scores(self._tree, self._tests.at(rules))

@@ -13,7 +13,7 @@ from carspark.compiled.kernel import kernel
 from carspark.mining.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, place_of
 from carspark.mining.patterns.tree import Tree
 from carspark.mining.rows.shard import Shard
-from carspark.mining.rules.moments import groups_of, moments, weighted_moments
+from carspark.mining.rules.moments import StrataArrays, moments
 from carspark.mining.shuffles.layout import Layout
 from carspark.statistic.family import Tests
 
@@ -24,13 +24,13 @@ _MASK_BYTES = 256 << 20
 class StrataTable(NamedTuple):
     """The class totals of some strata of key rules. Tables of shards add up."""
 
-    names: Array  # uint64[strata]
+    hashes: Array  # uint64[strata]
     members: Array  # uint8[strata, bytes]: bit j says whether the stratum matches rule j
     sizes: Array  # int64[classes, strata]
 
     def merge(self, other: "StrataTable") -> "StrataTable":
-        names, members = (np.concatenate([self[at], other[at]]) for at in (0, 1))
-        return StrataTable(names, members, np.hstack([self.sizes, other.sizes]))._summed()
+        hashes, members = (np.concatenate([self[at], other[at]]) for at in (0, 1))
+        return StrataTable(hashes, members, np.hstack([self.sizes, other.sizes]))._summed()
 
     def matches(self, number: int) -> Array:
         """List the strata whose rows match the rule of this number."""
@@ -38,15 +38,15 @@ class StrataTable(NamedTuple):
 
     def without(self, number: int, items: Array) -> "StrataTable":
         """Merge the strata that only one rule, of this number and these items, tells apart."""
-        names, members, inside = self.names.copy(), self.members.copy(), self.matches(number)
-        names[inside] ^= _salt(items)
+        hashes, members, inside = self.hashes.copy(), self.members.copy(), self.matches(number)
+        hashes[inside] ^= _hash_of(items)
         members[inside, number // 8] ^= 1 << number % 8
-        return StrataTable(names, members, self.sizes)._summed()
+        return StrataTable(hashes, members, self.sizes)._summed()
 
     def effect(self, number: int, items: Array, label: int) -> tuple[float, float]:
         """Return a rule's count less its mean given the other rules, and its variance."""
         inside = self.matches(number)
-        twins = _find(self.names, self.names[inside] ^ _salt(items))
+        twins = _find(self.hashes, self.hashes[inside] ^ _hash_of(items))
         own, other = self.sizes[:, inside[twins >= 0]], self.sizes[:, twins[twins >= 0]]
         m, k = own.sum(axis=0, dtype=float), (own[label] + other[label]).astype(float)
         n = m + other.sum(axis=0)
@@ -54,17 +54,17 @@ class StrataTable(NamedTuple):
         return (own[label] - mean).sum(), (mean * (n - m) * (n - k) / n / (n - 1)).sum()
 
     def _summed(self) -> "StrataTable":
-        names, first, which = np.unique(self.names, return_index=True, return_inverse=True)
-        sizes = np.zeros((len(self.sizes), len(names)), np.int64)
+        hashes, first, which = np.unique(self.hashes, return_index=True, return_inverse=True)
+        sizes = np.zeros((len(self.sizes), len(hashes)), np.int64)
         for total, part in zip(sizes, self.sizes, strict=True):
-            total[:] = np.bincount(which, part, len(names))
-        return StrataTable(names, self.members[first], sizes)
+            total[:] = np.bincount(which, part, len(hashes))
+        return StrataTable(hashes, self.members[first], sizes)
 
 
-class Strata:
+class KeyStrata:
     """A shard's rows in strata: those of one stratum match the same key rules.
 
-    It is named by a hash of those rules, and of the design's stratum.
+    They also share the design's own stratum. A stratum is known by a hash of that and of its rules.
     """
 
     def __init__(self, shard: Shard, depth: int, keys: int = 0) -> None:
@@ -75,15 +75,15 @@ class Strata:
         self._ids = np.zeros(shard.tidlists.n_rows, np.uint32)
         self._masks = np.zeros((min(_MASKS, max(1, _MASK_BYTES // (8 * width))), width), np.uint64)
         self._masks[0] = ~np.uint64(0)
-        self._names = np.zeros(1, np.uint64)
+        self._hashes = np.zeros(1, np.uint64)
         self._sizes = shard.totals[:, None].astype(np.int32)
         if shard.layout is not None:
             self._start_from(shard.layout)
-        self._members = np.zeros((len(self._names), -(-keys // 8)), np.uint8)
+        self._members = np.zeros((len(self._hashes), -(-keys // 8)), np.uint8)
 
     def _start_from(self, layout: Layout) -> None:
         numbers, edges, totals = layout.by_stratum()
-        self._names = mixed(numbers.astype(np.uint64) * GOLDEN)
+        self._hashes = mixed(numbers.astype(np.uint64) * GOLDEN)
         self._ids = np.repeat(np.arange(len(numbers), dtype=np.uint32), np.diff(edges))
         self._sizes = np.array(totals.T, np.int64 if len(layout.weights) else np.int32, order="C")
         if len(numbers) > len(self._masks):
@@ -97,11 +97,11 @@ class Strata:
         """Take the rule with this antecedent into the set, or out of it if it is in."""
         inside = self._inside(items)
         touched = np.flatnonzero(inside.any(axis=0))
-        names, count = self._names[touched] ^ _salt(items), len(self._names)
+        hashes, count = self._hashes[touched] ^ _hash_of(items), len(self._hashes)
         self._sizes -= inside
 
-        # Rows join the stratum that has their new name; failing that, an empty one or a new one.
-        targets = _find(self._names, names)
+        # Rows join the stratum that has their new hash; failing that, an empty one or a new one.
+        targets = _find(self._hashes, hashes)
         is_new, is_free = targets < 0, self._sizes.max(axis=0) == 0
         is_free[targets[~is_new]] = False
         free = np.flatnonzero(is_free)[: np.count_nonzero(is_new)]
@@ -112,9 +112,9 @@ class Strata:
             "Finding key rules",
             "Set target to one class, or raise min_support.",
         )
-        self._names = np.append(self._names, np.zeros(more, np.uint64))
+        self._hashes = np.append(self._hashes, np.zeros(more, np.uint64))
         self._sizes = np.pad(self._sizes, ((0, 0), (0, more)))
-        self._names[targets] = names
+        self._hashes[targets] = hashes
         if number is not None:
             members = self._members[touched]
             members[:, number // 8] ^= 1 << number % 8
@@ -142,34 +142,34 @@ class Strata:
         sizes = self._sizes.astype(np.float64)
         rows = sizes.sum(axis=0)
         if known is not None:
-            places = _find(known.names, self._names)
+            places = _find(known.hashes, self._hashes)
             chosen = np.flatnonzero((places >= 0) & (rows > 1))
             theirs = known.sizes[:, places[chosen]]
             sizes[:, chosen] = theirs / theirs.sum(axis=0) * rows[chosen]
-        groups = groups_of(self._ids, self._masks, sizes, rows)
-        tree, weights = self._shard.own(tree), self._shard.weights
-        if len(weights):
-            return weighted_moments(self._tidlists, weights, tree, tests, groups, self._path)
-        return moments(self._tidlists, tree, tests, groups, self._path)
+        weights, shares = self._shard.weights, 1 / np.maximum(rows, 1)
+        masks = self._masks[: 0 if len(weights) else len(rows)]
+        scales = shares**2 / np.maximum(rows - 1, 1)
+        arrays = StrataArrays(self._ids, weights, masks, sizes, rows, shares, scales)
+        return moments(self._tidlists, self._shard.own(tree), tests, arrays, self._path)
 
     def table(self, most: int) -> StrataTable:
         """Return the class totals of the `most` largest strata that have several rows."""
         rows = self._sizes.sum(axis=0)
         kept = np.argsort(-rows, kind="stable")[: min(most, np.count_nonzero(rows > 1))]
         sizes = self._sizes[:, kept].astype(np.int64)
-        return StrataTable(self._names[kept], self._members[kept], sizes)
+        return StrataTable(self._hashes[kept], self._members[kept], sizes)
 
     def scores_without(self, items: Array, test: Tests, taken: Sequence[Array]) -> Array:
         """Return one rule's z, with each of the antecedents `taken` left out in turn."""
         covered = self._inside(items).sum(axis=0)
         touched = np.flatnonzero(covered)
         # Leaving a rule out joins each stratum to its twin, if it has one. The last column is none.
-        cells = np.zeros((3, len(covered) + 1))
-        cells[:, :-1] = self._sizes.sum(axis=0), self._sizes[test.classes[0]], covered
-        names, own, found = self._names[touched], cells[:, touched], []
-        table = _index(self._names)
+        counts = np.zeros((3, len(covered) + 1))
+        counts[:, :-1] = self._sizes.sum(axis=0), self._sizes[test.classes[0]], covered
+        hashes, own, found = self._hashes[touched], counts[:, touched], []
+        table = _index(self._hashes)
         for antecedent in taken:
-            twins = cells.take(_find(self._names, names ^ _salt(antecedent), table), axis=1)
+            twins = counts.take(_find(self._hashes, hashes ^ _hash_of(antecedent), table), axis=1)
             (n, k, m), times = own + twins, 1 + (twins[2] > 0)
             mean = m * k / n / times
             found.append([mean.sum(), (mean * (n - m) * (n - k) / n / np.maximum(n - 1, 1)).sum()])
@@ -191,35 +191,35 @@ def z_scores(tests: Tests, totals: Array, expected: Array, variance: Array) -> A
     return scores
 
 
-def _salt(items: Array) -> Array:
+def _hash_of(items: Array) -> Array:
     salt: Array = mixed(mixed((items + 1).astype(np.uint64) * GOLDEN).sum(keepdims=True))
     return salt
 
 
-def _index(names: Array) -> Array:
-    """Make a hash table of the places of `names`."""
-    table = np.full(2 << len(names).bit_length(), -1, np.int32)
-    _probe(names, names, table, np.empty(0, np.int64))
+def _index(hashes: Array) -> Array:
+    """Make a hash table of the places of `hashes`."""
+    table = np.full(2 << len(hashes).bit_length(), -1, np.int32)
+    _probe(hashes, hashes, table, np.empty(0, np.int64))
     return table
 
 
-def _find(names: Array, wanted: Array, table: Array | None = None) -> Array:
-    """Return the place of each of `wanted` among `names`, or -1."""
+def _find(hashes: Array, wanted: Array, table: Array | None = None) -> Array:
+    """Return the place of each of `wanted` among `hashes`, or -1."""
     places = np.empty(len(wanted), np.int64)
-    _probe(names, wanted, _index(names) if table is None else table, places)
+    _probe(hashes, wanted, _index(hashes) if table is None else table, places)
     return places
 
 
 @kernel
-def _probe(names: Array, wanted: Array, table: Array, out: Array) -> None:
-    """Write the place of each of wanted among names, both uint64, to out, int64[wanted].
+def _probe(hashes: Array, wanted: Array, table: Array, out: Array) -> None:
+    """Write the place of each of wanted among hashes, both uint64, to out, int64[wanted].
 
     table, int32[a power of 2], holds those places. If out has no room, this enters them instead.
     """
     mask = len(table) - 1
-    for i, name in enumerate(wanted):
-        slot = int(np.int64(name & np.uint64(mask)))
-        while table[slot] >= 0 and names[table[slot]] != name:
+    for i, key in enumerate(wanted):
+        slot = int(np.int64(key & np.uint64(mask)))
+        while table[slot] >= 0 and hashes[table[slot]] != key:
             slot = (slot + 1) & mask
         if len(out):
             out[i] = table[slot]

@@ -15,7 +15,7 @@ from carspark.mining.corrections.verdict import Verdict
 from carspark.mining.patterns.tree import Lists, Tree, items_in, paths, sort_lists, sums
 from carspark.mining.rows.dataset import Dataset
 from carspark.mining.rows.support import as_option
-from carspark.mining.rules.antecedents import antecedent_columns, vocabulary
+from carspark.mining.rules.antecedents import antecedent_columns, item_forms
 from carspark.mining.rules.key_rounds import find_key_rules
 from carspark.options import MineOptions
 from carspark.outcomes.classes.figures import figures
@@ -42,17 +42,17 @@ def describe(
 ) -> dict[str, Any]:
     """Make all the columns of the rules `kept`, but those about key rules."""
     dataset, tree, nodes = verdict.mined.dataset, verdict.mined.patterns.tree, verdict.nodes[kept]
-    _require_room(verdict, nodes, options)
+    _require_room(verdict, nodes)
     closed, short = dataset.rows.closures(tree, nodes), paths(tree, nodes)
     if verdict.holdout:
-        short = _sharpened(verdict.dataset, short, closed)
+        short = _with_narrowing_items(verdict.dataset, short, closed)
     used, (closed, short) = _renumbered(dataset.item_codes, closed, short)
-    words, tests = vocabulary(dataset, used, notations), verdict.tests.at(kept)
+    forms, tests = item_forms(dataset, used, notations), verdict.tests.at(kept)
     consequents = hashes_of([(options.label, name) for name in names])[tests.classes]
     return {
-        **antecedent_columns(closed, short, words),
+        **antecedent_columns(closed, short, forms),
         "consequent": pa.array(names).take(tests.classes),
-        "rule_id": rule_ids(sums(closed, words.hashes) + consequents),
+        "rule_id": rule_ids(sums(closed, forms.hashes) + consequents),
         **figures(tests, verdict.dataset.totals),
         "p_adjusted": verdict.adjusted.p[kept],
         "significant": verdict.adjusted.p[kept] <= options.alpha,
@@ -60,7 +60,7 @@ def describe(
     }
 
 
-def _sharpened(other: Dataset, short: Lists, closed: Lists) -> Lists:
+def _with_narrowing_items(other: Dataset, short: Lists, closed: Lists) -> Lists:
     """Add to each short list those items of its closed one that narrow it on other rows."""
     grows = np.diff(closed.starts) > np.diff(short.starts)
     owners = [np.repeat(np.arange(len(grows)), np.diff(lists.starts)) for lists in (short, closed)]
@@ -121,14 +121,14 @@ def key_columns(verdict: Verdict, kept: Array, ids: pa.Array, alpha: float) -> d
     }
 
 
-def _require_room(verdict: Verdict, nodes: Array, options: MineOptions) -> None:
+def _require_room(verdict: Verdict, nodes: Array) -> None:
     """Refuse rules that would not fit in memory, going by a sample of them."""
     dataset, patterns = verdict.mined.dataset, verdict.mined.patterns
     if len(nodes) <= 20 * _SAMPLE:
         return
     sample = dataset.rows.closures(patterns.tree, nodes[:: len(nodes) // _SAMPLE])
     used, counts = np.unique(sample.items, return_counts=True)
-    sizes = vocabulary(dataset, used, {}).sizes
+    sizes = item_forms(dataset, used, {}).sizes
     each = _RULE_BYTES + 1.6 * float(sizes @ counts) / (len(sample.starts) - 1)
     if fits(each * len(nodes)):
         return

@@ -74,7 +74,7 @@ def digest_of(path: Path, level: int, column: Array, keys: Array) -> int:
 
 
 @inline
-def expect(found: Found, digest: int) -> None:
+def prefetch_slot(found: Found, digest: int) -> None:
     """Start to fetch the memory that `slot_of` will read."""
     prefetch(found.table, digest & np.uint64(len(found.table) - 1))
 
@@ -111,7 +111,7 @@ def _rehash(found: Found, size: int) -> None:
     mask = np.uint64(len(found.table) - 1)
     for node in range(size):
         if node + _AHEAD < size:
-            expect(found, found.digests[node + _AHEAD])
+            prefetch_slot(found, found.digests[node + _AHEAD])
         slot = found.digests[node] & mask
         while found.table[slot]:
             slot = (slot + np.uint64(1)) & mask

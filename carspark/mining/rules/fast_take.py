@@ -21,7 +21,7 @@ def repeated(values: pa.Array, which: Array) -> pa.Array:
         flags = _taken(values.is_valid().to_numpy(zero_copy_only=False), which)
         validity = pa.py_buffer(np.packbits(flags, bitorder="little"))
     if pa.types.is_string(values.type):
-        parts = [*_spelt(values, which)]
+        parts = [*_taken_text(values, which)]
     else:
         parts = [_taken(values.to_numpy(zero_copy_only=False, writable=True), which)]
     return pa.Array.from_buffers(values.type, len(which), [validity, *map(pa.py_buffer, parts)])
@@ -32,28 +32,30 @@ def joined(values: pa.StringArray, which: Array, starts: Array, separator: str) 
     alone = values.to_pylist()
     which = which.copy()
     which[starts[:-1]] += len(alone)
-    offsets, data = _spelt(pa.array([separator + v for v in alone] + alone, pa.string()), which)
+    offsets, data = _taken_text(
+        pa.array([separator + v for v in alone] + alone, pa.string()), which
+    )
     buffers = pa.py_buffer(offsets[starts]), pa.py_buffer(data)
     return pa.StringArray.from_buffers(len(starts) - 1, *buffers)
 
 
-def _room(size: int, dtype: type) -> Array:
+def _allocate(size: int, dtype: type) -> Array:
     # Arrow's allocator keeps its pages, where NumPy's would fault each one in again.
     return np.frombuffer(pa.allocate_buffer(size * np.dtype(dtype).itemsize), dtype)
 
 
 def _taken(values: Array, which: Array) -> Array:
-    out = _room(len(which), values.dtype.type)
+    out = _allocate(len(which), values.dtype.type)
     _take(values, which, out)
     return out
 
 
-def _spelt(values: pa.StringArray, which: Array) -> tuple[Array, Array]:
+def _taken_text(values: pa.StringArray, which: Array) -> tuple[Array, Array]:
     """Return the offsets and the bytes of the texts values[which]."""
     starts, data = text_buffers(values)
-    starts, offsets = starts.astype(np.uint32), _room(len(which) + 1, np.int32)
-    out = _room(_measure(np.diff(starts), which, offsets) + STRIDE, np.uint8)
-    _spell(starts, np.append(data, np.zeros(STRIDE, np.uint8)), which, offsets, out)
+    starts, offsets = starts.astype(np.uint32), _allocate(len(which) + 1, np.int32)
+    out = _allocate(_measure(np.diff(starts), which, offsets) + STRIDE, np.uint8)
+    _copy_text(starts, np.append(data, np.zeros(STRIDE, np.uint8)), which, offsets, out)
     return offsets, out[:-STRIDE]
 
 
@@ -73,7 +75,7 @@ def _measure(lengths: Array, which: Array, offsets: Array) -> int:
 
 
 @kernel
-def _spell(starts: Array, data: Array, which: Array, offsets: Array, out: Array) -> None:
+def _copy_text(starts: Array, data: Array, which: Array, offsets: Array, out: Array) -> None:
     """Copy the texts to out. Each copy overruns its end, into room that the next overwrites."""
     for i in range(len(which)):
         start, at = starts[np.uint32(which[i])], offsets[i]

@@ -41,7 +41,7 @@ class Summary:
     checksum: int  # likewise
     sizes: list[tuple[int, int]]
     samples: list[tuple[int, Transactions, Array]]  # in final codes, and their strata
-    cells: list[StratumTotals]
+    stratum_totals: list[StratumTotals]
     heavy: list[HeavyRow]
     table_checksums: set[int]
     copies: Copies
@@ -53,7 +53,7 @@ class Summary:
             self.checksum + other.checksum,
             self.sizes + other.sizes,
             self.samples + other.samples,
-            self.cells + other.cells,
+            self.stratum_totals + other.stratum_totals,
             self.heavy + other.heavy,
             self.table_checksums | other.table_checksums,
             self.copies.merge(other.copies),
@@ -112,10 +112,8 @@ class ShardBuilder:
         order, weights = (
             rows.merged(repeats) if self.is_counted else (rows.expanded(repeats), NO_WEIGHTS)
         )
-        sizes, samples = (
-            [(number, int(totals.sum()))],
-            [(number, *self._sample(rows, order, weights))],
-        )
+        sizes = [(number, int(totals.sum()))]
+        samples = [(number, *self._sample(rows, order, weights))]
         summary = Summary(totals, counts, checksum, sizes, samples, [], [], set(), Copies())
         if not len(order):
             return StoredShard(None, checksum, summary)
@@ -130,7 +128,7 @@ class ShardBuilder:
         numbers = np.zeros(self.n_final + 1, np.int32)
         numbers[codes] = np.arange(len(codes))
         if layout := layout_of(rows.strata, labels, weights, order, self.n_classes):
-            summary.cells.append(StratumTotals.of(number, layout))
+            summary.stratum_totals.append(StratumTotals.of(number, layout))
         return StoredShard(Shard(number, tidlists, totals, numbers, layout), checksum, summary)
 
     def _final_counts(self, rows: SortedRows, repeats: Array) -> Array:
@@ -145,9 +143,8 @@ class ShardBuilder:
             copies = np.arange(0, ends.max(initial=0), self.stride)
             taken = order[np.searchsorted(ends, copies, side="right")]
         else:
-            taken = order[
-                sampled(len(order), strata[order] if len(strata) else strata, self.stride)
-            ]
+            in_order = strata[order] if len(strata) else strata
+            taken = order[sampled(len(order), in_order, self.stride)]
         return take(rows.transactions, taken, self.recode), strata[taken] if len(strata) else strata
 
 

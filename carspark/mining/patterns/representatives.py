@@ -16,16 +16,16 @@ def representatives(patterns: Patterns, overlap: float) -> Array:
     representative itself, so that a chain of small steps cannot drift.
     """
     tree = patterns.tree
-    names = np.empty(tree.size, np.uint64)
-    _name(tree, np.zeros(tree.depth + 1, np.uint64), names)
-    order, chosen = np.argsort(names), np.arange(tree.size)
+    hashes = np.empty(tree.size, np.uint64)
+    _hash_sets(tree, np.zeros(tree.depth + 1, np.uint64), hashes)
+    order, chosen = np.argsort(hashes), np.arange(tree.size)
     path = np.zeros(tree.depth + 1, np.int64)
-    _merge(tree, patterns.coverage, names, names[order], order, overlap, path, chosen)
+    _merge(tree, patterns.coverage, hashes, hashes[order], order, overlap, path, chosen)
     return np.flatnonzero(chosen == np.arange(tree.size))
 
 
 @kernel
-def _name(tree: Tree, path: Array, out: Array) -> None:
+def _hash_sets(tree: Tree, path: Array, out: Array) -> None:
     """Hash each node's set as a sum over its items, so a subset's hash is a subtraction away."""
     for node, level in enumerate(tree.depths):
         out[node] = path[level] = path[level - 1] + mix(np.uint64(tree.items[node] + 1) * GOLDEN)
@@ -35,8 +35,8 @@ def _name(tree: Tree, path: Array, out: Array) -> None:
 def _merge(
     tree: Tree,
     coverage: Array,
-    names: Array,
-    sorted_names: Array,
+    hashes: Array,
+    sorted_hashes: Array,
     order: Array,
     overlap: float,
     path: Array,
@@ -46,11 +46,11 @@ def _merge(
     for node, level in enumerate(tree.depths):
         path[level] = tree.items[node]
         for item in path[1 : level + 1 if level > 1 else 0]:
-            name = names[node] - mix(np.uint64(item + 1) * GOLDEN)
+            subset = hashes[node] - mix(np.uint64(item + 1) * GOLDEN)
             low, high = 0, len(order) - 1
             while low < high:
                 middle = (low + high) >> 1
-                low, high = (middle + 1, high) if sorted_names[middle] < name else (low, middle)
+                low, high = (middle + 1, high) if sorted_hashes[middle] < subset else (low, middle)
             other = chosen[order[low]]
             if coverage[node] / coverage[other] >= overlap and (
                 chosen[node] == node or coverage[other] < coverage[chosen[node]]

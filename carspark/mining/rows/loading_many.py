@@ -11,13 +11,13 @@ import numpy as np
 from carspark.basics.arrays import Array
 from carspark.basics.errors import table_changed
 from carspark.engines.engine import Kept, Spread
-from carspark.mining.rows.building import HeavyRow, ShardBuilder, Summary
 from carspark.mining.rows.dataset import Dataset, Rows
+from carspark.mining.rows.final_cuts import refit
 from carspark.mining.rows.loading import Loading
 from carspark.mining.rows.many_shards import ManyShards, StoredShard
 from carspark.mining.rows.one_shard import OneShard, sample_stride
-from carspark.mining.rows.refit import refit
 from carspark.mining.rows.shard import arrange
+from carspark.mining.rows.shard_builder import HeavyRow, ShardBuilder, Summary
 from carspark.mining.shuffles.choice import StratumTotals
 from carspark.prepared.encoding.encode import Piece
 from carspark.prepared.encoding.transactions import Transactions
@@ -37,7 +37,9 @@ def load_many_shards(pieces: Spread[Piece], loading: Loading) -> list[Dataset]:
             parts = holdout_parts(kept, loading)
         classes = loading.counted_classes()
         count = partial(_count_part, parts[0], n_classes, loading.n_codes, classes)
-        totals, fine = _sum_of_pairs(buckets.map(count), 8 * loading.n_codes * classes)
+        found = buckets.map(count).reduce(np.add, 8 * loading.n_codes * classes + 8000)
+        assert found is not None
+        totals, fine = found[:n_classes], found[n_classes:].reshape(-1, classes)
         if loading.options.is_holdout:
             loading.require_two_classes(totals)
         codings, recode, _ = refit(codings, fine, loading.options)
@@ -60,21 +62,13 @@ def load_many_shards(pieces: Spread[Piece], loading: Loading) -> list[Dataset]:
 
 def _count_part(
     part: Part, n_classes: int, n_codes: int, classes: int, buckets: Iterator[SortedBucket]
-) -> Iterator[tuple[Array, Array]]:
-    """Return the part's class totals in each bucket, and its codes' counts."""
+) -> Iterator[Array]:
+    """Yield, for each bucket, the part's class totals and then its codes' counts, end to end."""
     for bucket in buckets:
         rows, repeats = bucket.rows, part.repeats(bucket)
-        yield rows.totals(n_classes, repeats), rows.code_counts(repeats, n_codes, classes)
-
-
-def _sum_of_pairs(pairs: Spread[tuple[Array, Array]], each_bytes: int) -> tuple[Array, Array]:
-    total = pairs.reduce(_add_pairs, each_bytes + 8000)
-    assert total is not None
-    return total
-
-
-def _add_pairs(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
-    return a[0] + b[0], a[1] + b[1]
+        yield np.append(
+            rows.totals(n_classes, repeats), rows.code_counts(repeats, n_codes, classes)
+        )
 
 
 def _build(
@@ -135,5 +129,7 @@ def _rows(
     sizes = np.zeros(max(summary.sizes)[0] + 1, np.int64)
     for number, size in summary.sizes:
         sizes[number] = size
-    cells = StratumTotals.joined(summary.cells) if summary.cells else None
-    return ManyShards(kept, summary.checksum, item_codes, summary.totals, sizes, cells, sample)
+    strata_totals = StratumTotals.joined(summary.stratum_totals) if summary.stratum_totals else None
+    return ManyShards(
+        kept, summary.checksum, item_codes, summary.totals, sizes, strata_totals, sample
+    )

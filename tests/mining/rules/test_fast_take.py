@@ -5,7 +5,7 @@ from core_tables import seeded
 from hypothesis import given
 from hypothesis import strategies as st
 
-from carspark.mining.rules.repeats import joined, repeated
+from carspark.mining.rules.fast_take import joined, repeated
 
 KIND = pa.struct([("a", pa.string()), ("b", pa.string()), ("c", pa.float64())])
 TEXT = st.text(max_size=5) | st.text(min_size=30, max_size=100)
