@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import binom
 
 from carspark.flows.compare import compare
-from carspark.mining.rows import loading
 from carspark.options import CORRECTIONS
+from carspark.prepared.shards import plan
 from carspark.study.designs import DEPENDENCES
 
 TABLES = 1200
@@ -74,5 +74,5 @@ def test_dependent_rows_under_their_design(kind):
 
 @pytest.mark.long
 def test_counted_rows(monkeypatch):
-    monkeypatch.setattr(loading, "FEW_COPIES", 0)
+    monkeypatch.setattr(plan, "FEW_COPIES", 0)
     check_rates(counts, weights="n")

@@ -7,14 +7,15 @@ from design_tables import counted, same_tests, stratified_table
 from scipy.stats import chi2_contingency, ks_2samp
 
 import carspark
-from carspark.mining.rows import loading, one_shard, rounds
+from carspark.mining.rows import one_shard, rounds
+from carspark.prepared.shards import plan
 
 
 @pytest.fixture(params=["spelt out", "counted"])
 def either_way(request, monkeypatch):
     if request.param == "counted":
-        monkeypatch.setattr(loading, "FEW_COPIES", 0)
-        monkeypatch.setattr(loading, "SMALL_WEIGHT", 1)
+        monkeypatch.setattr(plan, "FEW_COPIES", 0)
+        monkeypatch.setattr(plan, "SMALL_WEIGHT", 1)
         monkeypatch.setattr(one_shard, "SAMPLE_ROWS", 1500)
 
 
