@@ -157,12 +157,12 @@ class RuleClassificationModel(
 
     @property
     def findings(self) -> pa.Table:
-        """The findings, the most telling first."""
+        """Return the findings, the most telling first."""
         return self._rule_set().findings
 
     @property
     def classes(self) -> list[float] | list[str]:
-        """The class at each place of the vectors.
+        """Return the class at each place of the vectors.
 
         Labels that are whole numbers from 0 up are their own places, as Spark's evaluators expect.
         """

@@ -24,7 +24,7 @@ class Settings:
     job: SubmittedJob | None
 
     def given(self, group: type) -> dict[str, Any]:
-        """The values of one group's options, as keywords for the Python interface."""
+        """Return the values of one group's options, as keywords for the Python interface."""
         return {name: value for name, value in self.values.items() if name in accepted(group)}
 
     def checked(self, group: type[T]) -> T:
@@ -45,7 +45,7 @@ class Command:
     refuse_unknown: Callable[[Mapping[str, object]], None] = lambda options: None
 
     def options(self) -> Iterator[tuple[str, Field[Any], tuple[Any, ...]]]:
-        """Each option's heading, declaration and accepted types."""
+        """Yield each option's heading, declaration and accepted types."""
         for heading, groups in self.sections.items():
             for group in groups:
                 for declared in fields(group):

@@ -24,7 +24,7 @@ _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/|jdbc:")
 
 
 def read_config(path: str, command: Command) -> dict[str, Any]:
-    """The file's options. Its relative paths start at its own folder, wherever it is run from."""
+    """Read a TOML file's options. Relative paths in it start at the file's own folder."""
     file = Path(path).expanduser()
     try:
         values: dict[str, Any] = tomllib.loads(file.read_text(encoding="utf-8-sig"))
@@ -47,7 +47,7 @@ def read_config(path: str, command: Command) -> dict[str, Any]:
 
 
 def merge(from_file: Mapping[str, Any], from_flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The file's options, overridden by the flags. Mappings are merged key by key."""
+    """Return the file's options, overridden by the flags. Mappings are merged key by key."""
     displaced = {name for rivals in _RIVALS if any(map(from_flags.get, rivals)) for name in rivals}
     merged = {name: value for name, value in from_file.items() if name not in displaced}
     for name, value in from_flags.items():

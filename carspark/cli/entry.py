@@ -15,7 +15,7 @@ from carspark.version import VERSION
 #: Each is a module in `commands`, imported only when it is asked for.
 COMMANDS = {
     "mine": "give the findings, and every rule that survives correction",
-    "find": "give the findings alone, which is much quicker",
+    "find": "give the findings alone, much sooner than mine does",
     "compare": "run every correction on one table, side by side",
     "apply": "tag each row of a table with the stored rules that it matches",
     "predict": "give each row its likeliest class, by the stored findings",
@@ -26,7 +26,7 @@ COMMANDS = {
 
 
 def run() -> None:
-    """The console script. Success returns, since a Databricks task takes any exit for failure."""
+    """Run the console script. Success returns, as Databricks takes any exit for failure."""
     if status := main(sys.argv[1:]):
         sys.exit(status)
 

@@ -23,12 +23,12 @@ def flag(name: str) -> str:
 
 
 def suggest_option(name: str, known: Sequence[str]) -> str:
-    """Swapped letters come first: by edit distance alone, "lable" is nearest to "table"."""
+    """Suggest an option, swapped letters first: by edit distance, "lable" is nearest "table"."""
     return suggest(name, [other for other in known if sorted(other) == sorted(name)] or known)
 
 
 def parse(command: Command, name: str, summary: str, words: Sequence[str]) -> dict[str, Any] | None:
-    """The values of just the options that `words` give, or None once the help has been shown."""
+    """Return the options that `words` give, or None once the help has been shown."""
     places = "".join(f" {option.upper()}" for option in command.positional)
     parser = _Parser(
         prog=f"carspark {name}",
@@ -140,7 +140,7 @@ def _help(declared: Field[Any], kinds: tuple[Any, ...]) -> str:
 
 
 def _value(name: str, given: Any, kinds: tuple[Any, ...]) -> Any:
-    """A flag's text as its option's type. What will not convert is left for `build` to refuse."""
+    """Convert a flag's text to its option's type, or else leave it for `build` to refuse."""
     origins = _origins(kinds)
     if dict[str, str] in kinds:
         return dict(_pair(name, text) for text in given)
@@ -167,7 +167,7 @@ def _pair(name: str, text: str) -> tuple[str, str]:
 
 
 def _by_column(name: str, given: list[str], *, needs_column: bool) -> dict[str, list[str]]:
-    """The lists of repeated flags such as COLUMN=A,B. One with no column is for every column."""
+    """Gather repeated flags such as COLUMN=A,B. A list with no column is for every column."""
     lists: dict[str, list[str]] = {}
     doubtful: dict[str, MaybeColumn] = {}
     for text in given:
@@ -187,7 +187,7 @@ def _by_column(name: str, given: list[str], *, needs_column: bool) -> dict[str, 
 
 
 def _entries(name: str, text: str) -> list[str]:
-    """A list is one line of CSV, so that quotes protect a comma in a name."""
+    """Read a list as one line of CSV, so that quotes protect a comma in a name."""
     try:
         return next(csv.reader([text], skipinitialspace=True, strict=True)) or [""]
     except csv.Error:

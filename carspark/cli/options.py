@@ -54,3 +54,15 @@ class OutputOptions:
     @property
     def mode(self) -> Literal["error", "append", "overwrite"]:
         return "append" if self.append else "overwrite" if self.overwrite else "error"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RowsOptions(OutputOptions):
+    output: str | None = option(
+        None, "a .csv or .parquet file, or a new folder of Parquet (default: CSV, printed)"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.output is not None and self.output_table is not None:
+            raise InputError("Give either --output or --output-table, not both.")

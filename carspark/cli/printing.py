@@ -28,7 +28,7 @@ def print_as(style: str, table: pa.Table, draw: Callable[[Console], object]) -> 
 def draw_table(
     console: Console, headings: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1
 ) -> None:
-    """The first `left` columns are words, and the rest figures. Only the first one wraps."""
+    """Print a table of `left` columns of words, then figures. Only the first column wraps."""
     from rich.table import Table
 
     table = Table(box=None, pad_edge=False, header_style="dim")

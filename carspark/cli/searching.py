@@ -1,7 +1,7 @@
 """What `mine` and `find` share: from a table to a result that is saved and printed."""
 
 import carspark
-from carspark.cli import places
+from carspark.cli import inputs
 from carspark.cli.command import Settings
 from carspark.cli.options import OutputOptions, PrintOptions
 from carspark.cli.printing import print_as
@@ -18,7 +18,7 @@ def search(settings: Settings, *, mines: bool) -> int:
     from carspark.results.storing.file_systems import spark_may_reach
     from carspark.tables.locations import without_credentials
 
-    places.check_input(settings)
+    inputs.check_input(settings)
     options = MineOptions if mines else FindOptions
     settings.checked(options)
     style = settings.checked(PrintOptions).print
@@ -28,13 +28,13 @@ def search(settings: Settings, *, mines: bool) -> int:
     if out.output is not None and not spark_may_reach(out.output):
         store.check_output(out.output, out.overwrite)
 
-    with places.session(settings) as spark:
+    with inputs.session(settings) as spark:
         if out.output is not None and spark_may_reach(out.output):
             store.check_output(out.output, out.overwrite, spark)
         if spark is not None and out.output_table is not None:
             catalog.check_rules_table(spark, out.output_table, out.mode, content)
-            places.warn_if_catalog_is_forgotten(spark, out.output_table)
-        source = places.open_input(settings, spark)
+            inputs.warn_if_catalog_is_forgotten(spark, out.output_table)
+        source = inputs.open_input(settings, spark)
         flow = carspark.mine if mines else carspark.find
         result = flow(source, spark=spark, **settings.given(options))
         if out.output is not None:

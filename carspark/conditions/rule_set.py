@@ -81,7 +81,7 @@ class RuleSet:
 
     @property
     def key_rules(self) -> pa.Table:
-        """The few significant rules that account for the rest, in order."""
+        """Return the few significant rules that account for the rest, in order."""
         return self.rules.filter(pc.is_valid(self.rules["key_rank"])).sort_by("key_rank")
 
 

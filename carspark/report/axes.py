@@ -26,12 +26,12 @@ class Axis:
     label: Callable[[float], str]
 
     def place(self, values: ArrayLike) -> Floats:
-        """Where values fall: outside 0 to 100 if they are off the axis."""
+        """Return where values fall on the axis: outside 0 to 100 if they are off it."""
         return np.asarray(100 * np.subtract(values, self.start) / (self.end - self.start))
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
-        """Each tick's place and label."""
+        """Return each tick's place and label."""
         return [(round(float(self.place(v)), 2), self.label(v)) for v in self.tick_values]
 
 
@@ -65,14 +65,14 @@ class Chart:
 
 
 def p_axis(title: str, smallest: float) -> Axis:
-    """log10 p, falling from 0 to about `smallest`, so that stronger rules lie to the right."""
+    """Make an axis of log10 p, falling from 0 to about `smallest`: stronger rules lie right."""
     step = math.ceil(-smallest / 6)
     ticks = [float(-n * step) for n in range(math.ceil(-smallest / step) + 1)]
     return Axis(title, 0, ticks[-1], ticks, p_text)
 
 
 def count_axis(title: str, least: float, most: float) -> Axis:
-    """log10 of counts from `least` to `most`, with a margin and ticks at round numbers."""
+    """Make a logarithmic axis of counts from `least` to `most`, with ticks at round numbers."""
     start, end = math.log10(least) - 0.08, math.log10(most) + 0.15
     ticks: list[float] = []
     for leads in [(1,), (1, 3), (1, 2, 5), (1, 2, 3, 4, 6, 8)]:
@@ -84,22 +84,22 @@ def count_axis(title: str, least: float, most: float) -> Axis:
 
 
 def share_axis(title: str, most: float) -> Axis:
-    """Shares from 0 to a round one at or above `most`."""
+    """Make an axis of shares from 0 to a round one at or above `most`."""
     step = next(s for s in (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25) if most <= 5 * s)
     ticks = [n * step for n in range(max(1, math.ceil(most / step - 1e-9)) + 1)]
     return Axis(title, 0, ticks[-1], ticks, lambda share: f"{100 * share:g}%")
 
 
 def line(xs: ArrayLike, ys: ArrayLike) -> str:
-    """A path through places."""
+    """Write an SVG path through points."""
     points = zip(np.ravel(xs), np.ravel(ys), strict=True)
     return "M" + "L".join(f"{x:.2f} {100 - y:.2f}" for x, y in points)
 
 
-def dots(xs: Floats, ys: Floats, cells: int) -> str:
-    """A path of dots, one for each occupied cell of a square grid: few, however many the places."""
-    across, up = (np.rint(places * cells / 100).astype(int) for places in (xs, ys))
-    occupant = np.full((cells + 1, cells + 1), -1)
+def dots(xs: Floats, ys: Floats, squares: int) -> str:
+    """Write an SVG path with one dot for each occupied square of a grid, so that it stays small."""
+    across, up = (np.rint(places * squares / 100).astype(int) for places in (xs, ys))
+    occupant = np.full((squares + 1, squares + 1), -1)
     occupant[across, up] = np.arange(len(xs))
     kept = occupant[occupant >= 0]
     points = zip(xs[kept].tolist(), ys[kept].tolist(), strict=True)

@@ -16,17 +16,17 @@ _COLOURS = 6  # the style sheet's c0 to c5
 _OTHER = "other"
 _FEWEST_EXPECTED = 0.01
 _BARS = 60
-_CELLS = 125
+_GRID_SQUARES = 125
 
 
 def class_colours(result: RuleSet) -> dict[str, str]:
-    """A CSS class for each class, the largest first. Past the sixth they share one."""
+    """Give each class a CSS class, the largest first. Past the sixth they share one."""
     names = sorted(result.class_totals, key=lambda name: -result.class_totals[name])
     return {name: f"c{n}" if n < _COLOURS else _OTHER for n, name in enumerate(names)}
 
 
 def against_chance(result: RuleSet) -> Chart | None:
-    """How many rules reach each p-value, and how many would if the labels meant nothing."""
+    """Chart how many rules reach each p-value, and how many would by chance."""
     if not result.n_tests:
         return None
     x = _p_range(result, "Raw p-value (smaller to the right)")
@@ -48,7 +48,7 @@ def against_chance(result: RuleSet) -> Chart | None:
 
 
 def best_of_chance(result: RuleSet) -> Chart | None:
-    """A histogram of each permutation's smallest p-value, with the rules' own along its foot."""
+    """Chart each permutation's smallest p-value, with the rules' own along the foot."""
     if not (result.null_minima and result.n_tests):
         return None
     x = _p_range(result, "Smallest raw p-value of a shuffle")
@@ -71,7 +71,7 @@ def best_of_chance(result: RuleSet) -> Chart | None:
 
 
 def coverage_and_confidence(result: RuleSet, leading: list[ShownRule]) -> Chart | None:
-    """Every rule as a dot, coloured by class, with the key rules numbered."""
+    """Chart every rule as a dot, coloured by class, with the key rules numbered."""
     rules = result.rules
     if not rules.num_rows:
         return None
@@ -94,7 +94,7 @@ def coverage_and_confidence(result: RuleSet, leading: list[ShownRule]) -> Chart 
     for colour, legend, chosen in layers:
         if not chosen.any():
             continue
-        marks.append(Mark("dots", colour, dots(xs[chosen], ys[chosen], _CELLS), legend))
+        marks.append(Mark("dots", colour, dots(xs[chosen], ys[chosen], _GRID_SQUARES), legend))
         # Under strata each rule has a base rate of its own.
         if colour not in ("faint", _OTHER) and not result.design.get("strata"):
             height = float(y.place(base_rate[chosen.argmax()]))
@@ -114,13 +114,13 @@ def coverage_and_confidence(result: RuleSet, leading: list[ShownRule]) -> Chart 
 
 
 def _p_range(result: RuleSet, title: str) -> Axis:
-    """The p-values around the cut-offs. Real rules run on for hundreds of decades."""
+    """Make an axis around the cut-offs, since real rules run on for hundreds of decades."""
     strictest = min(log10_p for _, _, log10_p in _levels(result))
     return p_axis(title, min(strictest - 3, min(result.null_minima, default=0)))
 
 
 def _levels(result: RuleSet) -> list[tuple[str, str, float]]:
-    """The colour, name and log10 p of each cut-off worth comparing."""
+    """Return the colour, name and log10 p of each cut-off worth comparing."""
     alpha, correction = result.options["alpha"], result.options["correction"]
     levels = [("alpha", "no correction", math.log10(alpha))]
     bonferroni = math.log10(alpha / result.n_tests)

@@ -4,7 +4,7 @@ from carspark.conditions.rule_set import RuleSet
 
 
 def design_sentence(result: RuleSet) -> str:
-    """One plain sentence on what the test took the rows to be."""
+    """Say what the test took to be independent, and what it held fixed."""
     design, n_rows = result.design, result.n_rows
     units = f"The {n_rows:,} rows are taken to be independent"
     if group := design.get("group"):

@@ -8,17 +8,17 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 
 def printable(text: str) -> str:
-    """`text` with an escape in place of each character that would act instead of showing."""
+    """Escape each character that a terminal or a page would act on instead of showing."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 rule" or "1,200 rules"."""
+    """Write a count with its noun, such as "1 rule" or "1,200 rules"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def percent(share: float) -> str:
-    """A share to one decimal, or to as many as tell it from none and from all."""
+    """Write a share to one decimal, or to as many as tell it from 0% and from 100%."""
     value = round(100 * share, 6)
     if not 0 < value < 100:
         return f"{value:.0f}%"
@@ -27,17 +27,17 @@ def percent(share: float) -> str:
 
 
 def interval(low: float, high: float) -> str:
-    """Such as "53.1-66.5%"."""
+    """Write an interval of shares, such as "53.1-66.5%"."""
     return f"{percent(low)[:-1]}-{percent(high)}"
 
 
 def level(alpha: float) -> str:
-    """An error level as the user gave it: 0.05 is "5%"."""
+    """Write an error level as the user gave it: 0.05 is "5%"."""
     return f"{100 * alpha:g}%"
 
 
 def p_text(log10_p: float) -> str:
-    """A p-value to two digits, from its logarithm, since it may be too small for a float."""
+    """Write a p-value to two digits, from its logarithm, as it may be too small for a float."""
     if log10_p >= -3:
         return f"{10**log10_p:.2g}"
     exponent = math.floor(log10_p)
@@ -46,7 +46,7 @@ def p_text(log10_p: float) -> str:
 
 
 def plain(value: object) -> str:
-    """An option's value or a cut, without Python's brackets, quotes and trailing ".0"."""
+    """Write an option's value or a cut, without Python's brackets, quotes and trailing ".0"."""
     if isinstance(value, list | tuple):
         return ", ".join(map(plain, value))
     if isinstance(value, bool):

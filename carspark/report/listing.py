@@ -15,7 +15,7 @@ _EXPLAINED_EACH = 20
 
 
 def listed_rules(result: RuleSet, leading: list[ShownRule]) -> list[ShownRule]:
-    """The strongest rules, the leading ones, and the strongest that each of those explains."""
+    """List the strongest rules, the leading ones, and the strongest that each of those explains."""
     rules = result.rules
     ids = pa.array([rule.rule_id for rule in leading], pa.string())
     chosen = pc.is_in(rules["rule_id"], ids).to_numpy().copy()
@@ -27,7 +27,7 @@ def listed_rules(result: RuleSet, leading: list[ShownRule]) -> list[ShownRule]:
 
 
 def table_data(listed: list[ShownRule], leading: list[ShownRule], holdout: bool) -> dict[str, Any]:
-    """What page.js reads: `words`, and `rules` that refer to them by number.
+    """Return what page.js reads: `words`, and `rules` that refer to them by number.
 
     A rule is [items, direction, class, role, key rule's rank, figures], and a figure is
     [value to sort by, text, small print if any], in the order of the table's columns.

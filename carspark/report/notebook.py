@@ -9,6 +9,6 @@ _MOST_RULES = 15
 
 
 def as_html(result: RuleSet) -> str:
-    """An HTML fragment with no script, which takes its colours from the notebook's theme."""
+    """Render an HTML fragment with no script, which takes its colours from the notebook's theme."""
     rules = leading_rules(result, _MOST_RULES)
     return render("notebook.html", result=result, topics=shown_topics(result), rules=rules)

@@ -22,7 +22,7 @@ _STYLE_SHEETS = ("page.css", "rules.css", "findings.css")
 
 
 def render_report(result: RuleSet) -> str:
-    """The page's HTML. Its size is bounded, however many rules there are."""
+    """Render the page's HTML. Its size is bounded, however many rules there are."""
     leading = leading_rules(result, _MOST_KEY_RULES)
     listed = listing.listed_rules(result, leading)
     highest = max((max(rule.confidence_high, rule.base_rate) for rule in leading), default=1)

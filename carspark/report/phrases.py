@@ -35,12 +35,12 @@ class Span(NamedTuple):
 
 
 def text_of(spans: Sequence[Span]) -> str:
-    """The sentence without its stresses."""
+    """Join the pieces of a sentence as plain text."""
     return "".join(span.text for span in spans)
 
 
 def scale_of(result: RuleSet, column: str) -> str:
-    """Whether a column that has ranges holds numbers, dates or timestamps."""
+    """Say whether a column that has ranges holds numbers, dates or timestamps."""
     read_as = next((entry["read_as"] for entry in result.columns if entry["name"] == column), "")
     return read_as if read_as in _ENDS else "number"
 
@@ -51,7 +51,7 @@ def order_of(result: RuleSet, column: str) -> list[str]:
 
 
 def conditions_phrase(result: RuleSet, conditions: Sequence[Condition]) -> list[Span]:
-    """Such as "plan is basic and age is above 30"."""
+    """Put conditions into words, such as "plan is basic and age is above 30"."""
     clauses = []
     for (column, kind), alike in groupby(conditions, lambda one: (one.column, one.kind)):
         subject = Span(column)
@@ -66,7 +66,7 @@ def conditions_phrase(result: RuleSet, conditions: Sequence[Condition]) -> list[
 
 
 def class_phrase(result: RuleSet, name: str) -> list[Span]:
-    """Such as "churn is yes", "charges is above 30000" or "items has jam"."""
+    """Put a class into words, such as "churn is yes" or "charges is above 30000"."""
     subject = Span(str(result.options["label"]))
     target = next(filter(None, map(target_of, result.columns)), None)
     if target is None:
@@ -128,7 +128,7 @@ def _value(word: str) -> Span:
 
 
 def _joined(parts: Sequence[list[Span]], word: str, *, serial_comma: bool = False) -> list[Span]:
-    """Such as "a, b or c"."""
+    """Join phrases as a list, such as "a, b or c"."""
     spans = list(parts[0])
     for place, part in enumerate(parts[1:], 2):
         last = f", {word} " if serial_comma else f" {word} "

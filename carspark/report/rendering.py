@@ -13,7 +13,7 @@ from carspark.report.design import design_sentence
 
 
 def read_template(name: str) -> str:
-    """The text of a file in templates/."""
+    """Return the text of a file in templates/."""
     return (files("carspark.report") / "templates" / name).read_text(encoding="utf-8")
 
 

@@ -38,22 +38,22 @@ class ShownRule:
 
     @property
     def direction(self) -> str:
-        """What the rule says of its class. With lift under 1 it is no prediction."""
+        """Say whether the rule makes its class more likely or less."""
         return "less likely" if self.lift < 1 else "more likely"
 
     @property
     def implied(self) -> list[str]:
-        """The items that the closed form has beyond those that are shown."""
+        """Return the items that the closed form has beyond those that are shown."""
         return [item for item in self.antecedent if item not in self.shortest]
 
     @property
     def interval(self) -> str:
-        """The 95% interval of the confidence."""
+        """Return the 95% interval of the confidence."""
         return interval(self.confidence_low, self.confidence_high)
 
     @property
     def p(self) -> str:
-        """The raw p-value."""
+        """Return the raw p-value."""
         return p_text(self.log10_p)
 
 
@@ -61,12 +61,12 @@ _COLUMNS = [field.name for field in fields(ShownRule) if field.default is MISSIN
 
 
 def shown_rules(rules: pa.Table) -> list[ShownRule]:
-    """Every row of a small table of rules."""
+    """Return every row of a small table of rules."""
     return [ShownRule(**row) for row in rules.select(_COLUMNS).to_pylist()]
 
 
 def leading_rules(result: RuleSet, limit: int) -> list[ShownRule]:
-    """The first key rules."""
+    """Return the first key rules."""
     tally = pc.value_counts(result.rules["explained_by"]).to_pylist()
     explains = {entry["values"]: entry["counts"] for entry in tally}
     keys = result.key_rules.slice(0, limit)
@@ -79,10 +79,10 @@ def leading_rules(result: RuleSet, limit: int) -> list[ShownRule]:
 
 
 def count_key_rules(result: RuleSet) -> int:
-    """How many key rules there are. They are chosen among the rules that `min_confidence` left."""
+    """Count the key rules, which are chosen among the rules that `min_confidence` left."""
     return int(result.rules.num_rows - result.rules["key_rank"].null_count)
 
 
 def count_kept(result: RuleSet) -> int:
-    """The significant rules that `min_confidence` left."""
+    """Count the significant rules that `min_confidence` left."""
     return int(pc.sum(result.rules["significant"]).as_py() or 0)

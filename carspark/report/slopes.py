@@ -7,9 +7,9 @@ import numpy as np
 from carspark.conditions.cells import show
 from carspark.conditions.rule_set import RuleSet
 from carspark.report.axes import Axis, Chart, Floats, Mark, line, share_axis
-from carspark.report.intervals import wilson
 from carspark.report.phrases import Span, class_phrase, conditions_phrase, scale_of, text_of
 from carspark.report.topics import ShownFinding, ShownTopic
+from carspark.statistic.interval import wilson_interval
 
 _LETTERS_ACROSS = 34  # of tick labels, on the narrowest chart
 _GAP = 0.06  # on each side of a bar, as a share of its bin
@@ -44,7 +44,7 @@ def slopes(result: RuleSet, topics: list[ShownTopic], colours: dict[str, str]) -
 def _slope(
     result: RuleSet, topic: ShownTopic, finding: ShownFinding, entry: dict[str, Any], colour: str
 ) -> Slope:
-    """Bin i is drawn from i to i + 1, whatever its width, so a long tail takes no more room."""
+    """Chart the rate in each bin. Bins are drawn equally wide, so a long tail takes little room."""
     column, cuts = entry["column"], np.array(entry["cuts"], float)
     ranges = [
         one
@@ -60,7 +60,7 @@ def _slope(
 
     bins = np.flatnonzero(entry["rows"])
     rows, hits = (np.array(entry[name], float)[bins] for name in ("rows", "hits"))
-    rates, (low, high) = hits / rows, wilson(hits, rows)
+    rates, (low, high) = hits / rows, wilson_interval(hits, rows)
     outcome = text_of(class_phrase(result, topic.consequent))
     top = min(high.max(), _HEADROOM * rates.max())
     y = share_axis(f"How often {outcome}", min(max(top, finding.row["base_rate"]), 1))
@@ -87,7 +87,7 @@ def _slope(
 
 
 def _bin_axis(column: str, scale: str, ends: dict[float, float], cuts: Floats) -> Axis:
-    """Labels the finding's own cuts, then as many others as have room."""
+    """Make an axis that labels the finding's own cuts, then as many others as have room."""
     n_bins = len(cuts) + 1
     labels: dict[float, str] = {}
     for at, cut in [*ends.items(), *enumerate(cuts.tolist(), 1)]:

@@ -27,21 +27,21 @@ _FINDINGS_IN_PYTHON = "See .findings for the figures, or .report(path) for chart
 def show(result: RuleSet, console: Console) -> None:
     """Print a result, without its warnings: those belong on standard error."""
     where = _WHERE_FROM_SHELL if was_mined(result) else _FINDINGS_FROM_SHELL
-    for line in _Layout(console).summary(result, where):
+    for line in _LineWrapper(console).summary(result, where):
         console.print(line, soft_wrap=True)
 
 
 def as_text(result: RuleSet) -> str:
-    """A result and its warnings, as plain text of 80 columns."""
-    layout = _Layout(Console(file=io.StringIO(), width=80, force_jupyter=False))
+    """Return a result and its warnings, as plain text of 80 columns."""
+    wrapper = _LineWrapper(Console(file=io.StringIO(), width=80, force_jupyter=False))
     where = wording.WHERE_IN_PYTHON if was_mined(result) else _FINDINGS_IN_PYTHON
-    lines = [*layout.summary(result, where), Text()]
+    lines = [*wrapper.summary(result, where), Text()]
     for warning in result.warnings:
-        lines += layout.paragraph(warning, lead="Warning: ")
+        lines += wrapper.paragraph(warning, lead="Warning: ")
     return "\n".join(line.plain for line in lines).rstrip()
 
 
-class _Layout:
+class _LineWrapper:
     """Lines that fit one console's width and encoding."""
 
     def __init__(self, console: Console) -> None:
@@ -131,7 +131,7 @@ class _Layout:
             yield from self.paragraph(step.detail, lead=lead, style="dim")
 
     def _rules(self, rules: list[ShownRule], result: RuleSet) -> Iterator[Text]:
-        """Each rule on a line of its own, since items are long, over its aligned figures."""
+        """Write each rule on a line of its own, since items are long, over its aligned figures."""
         rows_heading = f"{wording.unit(result)}s"
         headings = ["", "confidence (95% CI)", "base rate", rows_heading, "raw p", "explains"]
         figures = [_figures(rule, bool(result.holdout)) for rule in rules]
@@ -139,8 +139,8 @@ class _Layout:
         widths = [max(map(len, column)) for column in zip(*every_row, strict=True)]
 
         def aligned(row: list[str], style: str = "") -> Iterator[Text]:
-            cells = "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
-            return self.paragraph(cells, lead="    ", style=style)
+            line = "  ".join(text.rjust(width) for text, width in zip(row, widths, strict=True))
+            return self.paragraph(line, lead="    ", style=style)
 
         yield from aligned(headings, "dim")
         for rule, rows in zip(rules, figures, strict=True):
@@ -149,7 +149,7 @@ class _Layout:
                 yield from aligned(row)
 
     def _statement(self, rule: ShownRule) -> Iterator[Text]:
-        """A line breaks between items, and within one only if it cannot fit on a line."""
+        """Write a rule, with line breaks between items, or within one that is too long."""
         lead = f"{rule.key_rank:>2}. "
         line, *others = (Text.assemble((self._safe(item), "cyan")) for item in rule.shortest)
         outcome = Text.assemble(f"-> {rule.direction} ", (self._safe(rule.consequent), "bold"))
@@ -173,7 +173,7 @@ class _Layout:
 
 
 def _figures(rule: ShownRule, holdout: bool) -> list[list[str]]:
-    """The cells under the headings: one row, or one for each part of a holdout."""
+    """List a rule's figures: one line, or one for each part of a holdout."""
     tested = [
         "held out" if holdout else "",
         f"{percent(rule.confidence)} ({rule.interval})",

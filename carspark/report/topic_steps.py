@@ -8,7 +8,6 @@ from carspark.conditions.cells import show
 from carspark.conditions.condition import Condition
 from carspark.conditions.rule_set import RuleSet
 from carspark.report.formats import counted, percent
-from carspark.report.intervals import wilson
 from carspark.report.phrases import (
     Span,
     class_phrase,
@@ -19,6 +18,7 @@ from carspark.report.phrases import (
     text_of,
 )
 from carspark.report.wording import compared_with, same_strata, spoken_class, tested_unit
+from carspark.statistic.interval import wilson_interval
 
 _FEW_ROWS = 50  # a rate of fewer rows is so rough that the sentence gives their number
 #: For each scale, how a step is said by its upper end, and the last one by its lower end.
@@ -49,8 +49,8 @@ def shown_steps(result: RuleSet, entry: dict[str, Any]) -> list[TopicStep]:
         if is_turned:
             hits, base_rate = rows - hits, 1 - base_rate
         if rows:
-            condition, (low, high) = Condition(**step["condition"]), map(float, wilson(hits, rows))
-            label = _label(result, condition)
+            condition = Condition(**step["condition"])
+            label, (low, high) = _label(result, condition), map(float, wilson_interval(hits, rows))
             steps.append(TopicStep(condition, label, rows, hits / rows, low, high, base_rate))
     is_text = all(step.condition.kind != "range" for step in steps)
     if is_text and not order_of(result, entry["column"]):

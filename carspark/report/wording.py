@@ -38,17 +38,17 @@ class Step(NamedTuple):
 
 
 def unit(result: RuleSet) -> str:
-    """What the result's counts count."""
+    """Name the unit of the result's counts, such as rows or groups."""
     return "group" if "group" in result.design else "case" if "weights" in result.design else "row"
 
 
 def tested_unit(result: RuleSet) -> str:
-    """What a rule's or a finding's own figures count."""
+    """Name the unit of a rule's own figures, which under a holdout are of held-out rows."""
     return f"held-out {unit(result)}" if result.holdout else unit(result)
 
 
 def same_strata(result: RuleSet) -> str:
-    """Such as "the same region and month"; empty without strata."""
+    """Name what is held fixed, such as "the same region and month"; empty without strata."""
     if not (columns := result.design.get("strata")):
         return ""
     return f"the same {' and '.join(columns) if len(columns) <= 2 else 'strata'}"
@@ -69,14 +69,14 @@ def spoken_class(result: RuleSet, name: str) -> str:
 
 
 def base_rate(result: RuleSet) -> str:
-    """What a rule's base rate is."""
+    """Say what a rule's base rate is."""
     if strata := same_strata(result):
         return f"A rule's base rate is the share of its class that is expected for {strata}."
     return f"A rule's base rate is the share of its class among all {tested_unit(result)}s."
 
 
 def test_used(result: RuleSet) -> str:
-    """Where the p-values come from."""
+    """Say which test gave the p-values."""
     if result.design.get("strata"):
         test = "the stratified form of Fisher's test, which compares within each stratum"
     else:
@@ -85,12 +85,12 @@ def test_used(result: RuleSet) -> str:
 
 
 def not_cause(noun: str) -> str:
-    """The caveat that goes with every promise."""
+    """Say that a rule or a finding shows no cause."""
     return f"A {noun} is an association, not a cause."
 
 
 def title(result: RuleSet) -> str:
-    """Names the label and the table, without the folders that lead to it."""
+    """Name the label and the table, without the folders that lead to it."""
     table = re.split(r"[/\\]", result.source.rstrip("/\\"))[-1]
     what = "Findings" if result.findings.num_rows else "No findings" if result.search else "Rules"
     return f"{what} for {result.options['label']}" + (f" in {table}" if table else "")
@@ -112,7 +112,7 @@ def classes(result: RuleSet) -> str:
 
 
 def idle_columns(result: RuleSet) -> str:
-    """Names the columns that were meant to take part, but gave no item or finding."""
+    """Name the columns that were meant to take part, but gave no item or finding."""
     others = ("label", "holdout", "left out", "group", "weights", "strata")
     idle = [c["name"] for c in result.columns if not c["items"] and c["read_as"] not in others]
     in_findings = {
@@ -126,7 +126,7 @@ def idle_columns(result: RuleSet) -> str:
 
 
 def steps(result: RuleSet) -> list[Step]:
-    """The counts of rules tested, passed without and with correction, and picked as key rules."""
+    """Count the rules tested, passed without and with correction, and picked as key rules."""
     correction = result.options["correction"]
     support = f"min_support {counted(result.min_support, unit(result))}"
     if holdout := result.holdout:
@@ -159,7 +159,7 @@ def steps(result: RuleSet) -> list[Step]:
 
 
 def tally(result: RuleSet) -> str:
-    """How many mined rules passed, in a sentence or two."""
+    """Say how many mined rules passed, in a sentence or two."""
     tested, passed = _first_tested(result), result.n_significant
     if not tested:
         rows = counted(result.min_support, unit(result))
@@ -183,7 +183,7 @@ def tally(result: RuleSet) -> str:
 
 
 def promise(result: RuleSet) -> str:
-    """What "significant" promises under this run's correction."""
+    """Say what "significant" promises under this run's correction."""
     correction, alpha = result.options["correction"], level(result.options["alpha"])
     if correction == "none":
         return (
@@ -207,7 +207,7 @@ def promise(result: RuleSet) -> str:
 
 
 def advice(result: RuleSet) -> list[str]:
-    """What to try when there is no finding or significant rule to show; else nothing."""
+    """List what to try, if there is no finding or significant rule to show."""
     if result.findings.num_rows or count_kept(result):
         return []
     units = f"{unit(result)}s"
@@ -241,14 +241,14 @@ def advice(result: RuleSet) -> list[str]:
 
 
 def which_to_read(result: RuleSet) -> str:
-    """Sets the findings apart from the mined rules."""
+    """Say how the findings differ from the mined rules."""
     if not count_kept(result):
         return "Findings can use thresholds and sets of values that the mined rules cannot."
     return "The findings are the answer. The mined rules are evidence, each tested only as a whole."
 
 
 def remainder(result: RuleSet, shown: int) -> str:
-    """What a view leaves out when it shows only the first `shown` key rules."""
+    """Say what a view leaves out when it shows only the first `shown` key rules."""
     keys, kept = count_key_rules(result), count_kept(result)
     parts = []
     if keys > shown:
@@ -259,7 +259,7 @@ def remainder(result: RuleSet, shown: int) -> str:
 
 
 def forms(shown: Sequence[ShownRule]) -> str:
-    """Says that `apply` matches more items than are shown, if it does for any of these rules."""
+    """Say that `apply` matches more items than are shown, if it does for any of these rules."""
     if not (ranks := [str(rule.key_rank) for rule in shown if rule.implied]):
         return ""
     which = f"rule {ranks[0]}" if len(ranks) == 1 else f"rules {', '.join(ranks)}"

@@ -55,12 +55,12 @@ class Result(RuleSet):
         the items that are shown. With `rules="findings"` there is one form, the one that is shown.
         """
         from carspark.results.applying.adding import extended
-        from carspark.results.applying.bound_rules import RulesInUse
+        from carspark.results.applying.bound_rules import BoundRules
         from carspark.results.applying.tagging import Tags
 
         given = {"rules": rules, "form": form, **read_options}
         options, reading = build(given, UseOptions, ReadOptions)
-        tags = Tags(RulesInUse.of(self, options.rules, options.form))
+        tags = Tags(BoundRules.of(self, options.rules, options.form))
         return extended(tags, data, spark, reading)
 
     def predict(self, data: Any, *, spark: SparkSession | None = None, **read_options: Any) -> Any:

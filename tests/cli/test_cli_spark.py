@@ -49,7 +49,7 @@ def test_apply_gives_the_in_process_rows_in_every_form(cli, spark, customers, mi
 
 
 def test_a_frame_reaches_the_driver_whatever_its_names_and_size(spark):
-    from carspark.results.applying.tagged_files import frame_batches
+    from carspark.results.applying.row_outputs import frame_batches
 
     frame = spark.range(3).selectExpr("id AS `a.b`", "array('x') AS `c d`")
     assert frame_batches(frame).read_all().to_pydict() == {"a.b": [0, 1, 2], "c d": [["x"]] * 3}

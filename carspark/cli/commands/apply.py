@@ -1,20 +1,20 @@
 """`carspark apply`."""
 
-from carspark.cli.adding import RowsOptions, write_rows
 from carspark.cli.command import Command, Settings
-from carspark.cli.options import InputOptions, ResultOptions, SparkOptions
+from carspark.cli.options import InputOptions, ResultOptions, RowsOptions, SparkOptions
 from carspark.results.options import UseOptions
 from carspark.tables.options import ReadOptions
 
 
 def execute(settings: Settings) -> int:
-    from carspark.results.applying.bound_rules import RulesInUse
+    from carspark.cli.adding_columns import write_rows
+    from carspark.results.applying.bound_rules import BoundRules
     from carspark.results.applying.tagging import Tags
 
     use = settings.checked(UseOptions)
     write_rows(
         settings,
-        lambda result: Tags(RulesInUse.of(result, use.rules, use.form)),
+        lambda result: Tags(BoundRules.of(result, use.rules, use.form)),
         Tags.schema.names[-1],
         "tagged rows",
     )

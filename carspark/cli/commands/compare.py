@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from carspark.basics.declare import build
-from carspark.cli import places
+from carspark.cli import inputs
 from carspark.cli.command import Command, Settings
 from carspark.cli.options import InputOptions, PrintOptions, SparkOptions
 from carspark.cli.printing import draw_paragraph, draw_table, print_as
@@ -30,31 +30,31 @@ _WORTHWHILE = 1.05
 def execute(settings: Settings) -> int:
     import pyarrow as pa
 
-    places.check_input(settings)
+    inputs.check_input(settings)
     alpha = _checked(settings.given(MineOptions)).alpha
     style = settings.checked(PrintOptions).print
 
     from carspark.flows.compare import compare
 
-    with places.session(settings) as spark:
-        source = places.open_input(settings, spark)
-        outcomes = compare(source, CORRECTIONS, spark=spark, **settings.given(MineOptions))
-    table = pa.table({name: [getattr(row, name) for row in outcomes] for name in _COLUMNS})
-    print_as(style, table, lambda console: _draw(console, outcomes, alpha))
+    with inputs.session(settings) as spark:
+        source = inputs.open_input(settings, spark)
+        rows = compare(source, CORRECTIONS, spark=spark, **settings.given(MineOptions))
+    table = pa.table({name: [getattr(row, name) for row in rows] for name in _COLUMNS})
+    print_as(style, table, lambda console: _draw(console, rows, alpha))
     return 0
 
 
 def _checked(given: Mapping[str, Any]) -> MineOptions:
-    """The options must suit both the holdouts and the permutations."""
+    """Check that the options suit both the holdouts and the permutations."""
     build({**given, "correction": "holdout-fwer"}, MineOptions)
     options: MineOptions = build({**given, "holdout_column": None}, MineOptions)[0]
     return options
 
 
-def advice(outcomes: Mapping[str, Corrected], alpha: float) -> Iterator[str]:
-    """Section 7 of Liu, Zhang and Wong (2011), applied to these outcomes."""
-    passed = {name: outcome.n_significant for name, outcome in outcomes.items()}
-    tests = outcomes["none"].n_tests
+def advice(rows: Mapping[str, Corrected], alpha: float) -> Iterator[str]:
+    """Say which correction to use, after section 7 of Liu, Zhang and Wong (2011)."""
+    passed = {name: row.n_significant for name, row in rows.items()}
+    tests = rows["none"].n_tests
     if not tests:
         yield "No pattern is frequent, so there is nothing to correct. Lower --min-support."
         return
@@ -82,24 +82,24 @@ def advice(outcomes: Mapping[str, Corrected], alpha: float) -> Iterator[str]:
     )
 
 
-def _draw(console: Console, outcomes: Sequence[Corrected], alpha: float) -> None:
-    draw_table(console, _HEADINGS, map(_cells, outcomes), left=2)
+def _draw(console: Console, rows: Sequence[Corrected], alpha: float) -> None:
+    draw_table(console, _HEADINGS, map(_line, rows), left=2)
     console.print()
     draw_paragraph(console, "Which to use, after Liu, Zhang and Wong (2011)", "bold")
-    for paragraph in advice({outcome.correction: outcome for outcome in outcomes}, alpha):
+    for paragraph in advice({row.correction: row for row in rows}, alpha):
         console.print()
         draw_paragraph(console, paragraph)
 
 
-def _cells(outcome: Corrected) -> list[str]:
-    name = outcome.correction
+def _line(row: Corrected) -> list[str]:
+    name = row.correction
     return [
         name,
         "nothing" if name == "none" else "FDR" if name in _CONTROLS_FDR else "FWER",
-        f"{outcome.n_tests:,}",
-        p_text(math.log10(outcome.threshold)) if outcome.threshold > 0 else "-",
-        f"{outcome.n_significant:,}",
-        f"{outcome.seconds:,.2f}",
+        f"{row.n_tests:,}",
+        p_text(math.log10(row.threshold)) if row.threshold > 0 else "-",
+        f"{row.n_significant:,}",
+        f"{row.seconds:,.2f}",
     ]
 
 

@@ -1,12 +1,12 @@
 """`carspark predict`."""
 
-from carspark.cli.adding import RowsOptions, write_rows
 from carspark.cli.command import Command, Settings
-from carspark.cli.options import InputOptions, ResultOptions, SparkOptions
+from carspark.cli.options import InputOptions, ResultOptions, RowsOptions, SparkOptions
 from carspark.tables.options import ReadOptions
 
 
 def execute(settings: Settings) -> int:
+    from carspark.cli.adding_columns import write_rows
     from carspark.results.applying.prediction import Predictions
 
     write_rows(settings, Predictions.of, Predictions.schema.names[-1], "predictions")

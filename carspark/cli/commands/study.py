@@ -4,7 +4,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from carspark.basics.declare import option, require
-from carspark.cli import places
+from carspark.cli import inputs
 from carspark.cli.command import Command, Settings
 from carspark.cli.options import SparkOptions
 from carspark.cli.streams import write_text
@@ -27,7 +27,7 @@ def execute(settings: Settings) -> int:
     from carspark.engines.local import LocalEngine
     from carspark.study.run import run_study
 
-    with places.session(settings) as spark:
+    with inputs.session(settings) as spark:
         engine: Engine = LocalEngine(threads)
         if spark is not None:
             from carspark.engines.spark import SparkEngine

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from carspark.basics.declare import option
-from carspark.cli import places
+from carspark.cli import inputs
 from carspark.cli.command import Command, Settings
 from carspark.cli.options import InputOptions, PrintOptions, ResultOptions, SparkOptions
 from carspark.cli.printing import draw_paragraph, draw_table, print_as
@@ -40,19 +40,15 @@ class GateOptions:
 
 def execute(settings: Settings) -> int:
     from carspark.results.applying.bound_rules import notations_for
-    from carspark.results.result import load
-    from carspark.results.storing.file_systems import spark_may_reach
 
-    folder = settings.checked(ResultOptions).result
-    places.check_input(settings)
+    settings.checked(ResultOptions)
+    inputs.check_input(settings)
     options = settings.checked(ValidateOptions)
     style, strict = settings.checked(PrintOptions).print, settings.checked(GateOptions).strict
-    result = None if spark_may_reach(folder) else load(folder)  # refused before Spark starts
 
-    with places.session(settings) as spark:
-        result = result or load(folder, spark=spark)
+    with inputs.stored_result(settings) as (result, spark):
         are_findings = means_findings("rules", options.rules, was_mined(result))
-        source = places.open_input(settings, spark, notations_for(result))
+        source = inputs.open_input(settings, spark, notations_for(result))
         verdicts = result.validate(source, spark=spark, **settings.given(ValidateOptions))
     print_as(
         style, verdicts, lambda console: _draw(console, verdicts, result, options, are_findings)

@@ -13,7 +13,7 @@ from carspark.conditions.notations import respelt
 from carspark.results.applying.adding_on_spark import extended_frame
 from carspark.results.applying.bound_rules import (
     Addition,
-    RulesInUse,
+    BoundRules,
     check_extensible,
     warn_of_unknown,
 )
@@ -33,7 +33,7 @@ _ROW = "_carspark_row"
 def extended(
     addition: Addition, data: Any, spark: SparkSession | None, reading: ReadOptions
 ) -> Any:
-    """`data` with the added columns, as a table of the kind that `Result.apply` says."""
+    """Return `data` with the added columns, as the kind of table that `Result.apply` names."""
     used, names = addition.used, addition.schema.names
     is_pandas = spark is None and comes_from(data, "pandas") and hasattr(data, "columns")
     added = {_ROW: np.arange(len(data))} if is_pandas and reading.where else None
@@ -59,20 +59,20 @@ def extended(
 
 
 def _for_pandas(column: pa.ChunkedArray) -> Any:
-    """The cells as a NumPy array. Lists stay lists, where Arrow would make arrays of them."""
+    """Convert a column to NumPy. Lists stay lists, where Arrow would make arrays of them."""
     if pa.types.is_list(column.type):
         return np.fromiter(column.to_pylist(), object, len(column))
     return column.to_numpy()
 
 
 def _renumbered(frame: Any) -> Any:
-    """A pandas frame with a fresh index. Named levels of the old one become columns."""
+    """Give a pandas frame a fresh index. Named levels of the old one become columns."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
 
 
 def extended_batches(addition: Addition, source: LocalSource) -> pa.RecordBatchReader:
-    """The table's rows as they are written, in order, with the added columns."""
+    """Return the table's rows as they are written, in order, with the added columns."""
     check_extensible(source, addition.schema.names)
     reader = source.whole()
     schema = pa.schema([*reader.schema, *addition.schema])
@@ -86,9 +86,9 @@ def extended_batches(addition: Addition, source: LocalSource) -> pa.RecordBatchR
 
 
 def matched_batches(
-    used: RulesInUse, source: LocalSource, reader: pa.RecordBatchReader
+    used: BoundRules, source: LocalSource, reader: pa.RecordBatchReader
 ) -> Iterator[tuple[pa.RecordBatch, Array]]:
-    """Runs of the rows of `source.whole()`, and which each rule matches: uint64[rules, words].
+    """Yield batches of `reader`, each with the rows that each rule matches: uint64[rules, words].
 
     A table that the rules cannot be used on is refused at once, before any row is asked for.
     """

@@ -11,7 +11,7 @@ from carspark.conditions.notations import respelt_sql
 from carspark.conditions.sql import ColumnSql
 from carspark.results.applying.bound_rules import (
     Addition,
-    RulesInUse,
+    BoundRules,
     check_extensible,
     warn_of_unknown,
 )
@@ -26,7 +26,7 @@ _ROWS_LOOKED_AT = 10_000  # for values that the result knows
 
 
 def extended_frame(addition: Addition, source: Source, spark: SparkSession) -> DataFrame:
-    """The table's rows as they are written, with the added columns.
+    """Return the table's rows as they are written, with the added columns.
 
     `spark` takes in a local source.
     """
@@ -36,14 +36,14 @@ def extended_frame(addition: Addition, source: Source, spark: SparkSession) -> D
 
 
 def with_steps(
-    used: RulesInUse,
+    used: BoundRules,
     steps: Callable[[list[str]], list[list[str]]],
     source: Source,
     spark: SparkSession,
     *,
     is_lazy: bool = False,
 ) -> DataFrame:
-    """The table's columns, and then those of the last of `steps`; see `Addition.steps`.
+    """Return the table's columns, then those of the last of `steps`; see `Addition.steps`.
 
     Unless `is_lazy`, a short job first looks for signs that the table does not suit the rules.
     """

@@ -27,7 +27,7 @@ _MOST_NAMES = 5
 
 
 @dataclass(frozen=True)
-class RulesInUse:
+class BoundRules:
     """Some of a result's rules, in one of their forms."""
 
     rules: pa.Table
@@ -36,7 +36,7 @@ class RulesInUse:
     gathered_by: str | None  # the group, if the rules speak of its rows' baskets taken together
 
     @classmethod
-    def of(cls, result: RuleSet, which: Which | None, form: Form) -> RulesInUse:
+    def of(cls, result: RuleSet, which: Which | None, form: Form) -> BoundRules:
         rules = chosen_rules(result, which)
         matcher = Matcher.of(conditions_in(rules, form), _readings(result))
         is_gathered = result.design.get("grouping") == "gathered"
@@ -49,11 +49,11 @@ class RulesInUse:
 
     @property
     def names(self) -> list[str]:
-        """The columns that the rules use."""
+        """Return the columns that the rules use."""
         return [column.name for column in self.matcher.columns]
 
     def fields_among(self, fields: Sequence[Field]) -> list[Field]:
-        """The field of each of the matcher's columns. Refuses one that is absent or can't match."""
+        """Find the field of each column that the rules use. Refuse one absent or unsuitable."""
         return [_field(fields, column) for column in self.matcher.columns]
 
 
@@ -61,16 +61,16 @@ class Addition(Protocol):
     """Columns to add to a table, which follow from the rules that each row matches."""
 
     @property
-    def used(self) -> RulesInUse: ...
+    def used(self) -> BoundRules: ...
 
     @property
     def schema(self) -> pa.Schema: ...
 
     def arrays(self, bitmaps: Array, n_rows: int) -> list[pa.Array]:
-        """The columns for some rows, from the rules' bitmaps, uint64[rules, words]."""
+        """Compute the columns for some rows, from the rules' bitmaps, uint64[rules, words]."""
 
     def steps(self, predicates: list[str]) -> list[list[str]]:
-        """The same in Spark SQL, from the predicate of each of the matcher's conditions.
+        """Write the columns in Spark SQL, from the predicate of each of the matcher's conditions.
 
         Each step is a list of expressions, and sees only what the step before it named. The last
         gives the columns.
@@ -78,7 +78,7 @@ class Addition(Protocol):
 
 
 def notations_for(result: RuleSet) -> Notations:
-    """How to read the text of another table, where its own cells leave a doubt."""
+    """Say how to read the text of another table, where its own cells leave a doubt."""
     # Plain numbers and ISO dates say nothing of how another file writes them.
     scales = {entry["name"] for entry in result.columns if entry["read_as"] in cells.SCALES}
     return {name: found for name, found in result.notations.items() if found or name not in scales}

@@ -11,7 +11,7 @@ import pyarrow as pa
 from carspark.basics.arrays import Array
 from carspark.conditions.quoting import quoted
 from carspark.conditions.rule_set import RuleSet
-from carspark.results.applying.bound_rules import RulesInUse
+from carspark.results.applying.bound_rules import BoundRules
 
 log = logging.getLogger("carspark")
 
@@ -24,7 +24,7 @@ class Predictions:
     of the first class.
     """
 
-    used: RulesInUse
+    used: BoundRules
     classes: list[str]
     intercepts: Array  # float64[classes]
     coefficients: Array  # float64[findings, classes]
@@ -32,13 +32,13 @@ class Predictions:
 
     @classmethod
     def of(cls, result: RuleSet) -> Predictions:
-        """The findings' model. With no findings, one that gives the base rates.
+        """Take the findings' model, or with no findings one that gives the base rates.
 
         It logs one warning if the result's design makes the predictions easy to misread.
         """
         if caveats := _caveats(result):
             log.warning("%s", " ".join(caveats))
-        used, classes = RulesInUse.of(result, "findings", "closed"), list(result.class_totals)
+        used, classes = BoundRules.of(result, "findings", "closed"), list(result.class_totals)
         if len(result.findings):
             parts = (np.array(result.model[name], float) for name in ("intercepts", "coefficients"))
             return cls(used, classes, *parts)
@@ -46,7 +46,7 @@ class Predictions:
         return cls(used, classes, np.log(totals / totals.sum()), np.empty((0, len(classes))))
 
     def probabilities(self, bitmaps: Array, n_rows: int) -> Array:
-        """float64[rows, classes], from the findings' bitmaps, uint64[findings, words]."""
+        """Return float64[rows, classes], from the findings' bitmaps, uint64[findings, words]."""
         return _softmax(self._scores(bitmaps, n_rows))
 
     def arrays(self, bitmaps: Array, n_rows: int) -> list[pa.Array]:
@@ -59,8 +59,10 @@ class Predictions:
         return [*self.scoring_steps(predicates), [f"{names}[best]", "1 / total"]]
 
     def scoring_steps(self, predicates: list[str]) -> list[list[str]]:
-        """Steps that end in the array `scores`, less its greatest; the place of that, `best`; and
-        the `total` of their exponentials.
+        """Write the SQL steps that score each class.
+
+        They end in the array `scores`, less its greatest; the place of that, `best`; and the
+        `total` of their exponentials.
         """
         met = [
             f"if({' AND '.join(predicates[number] for number in rule)}, 1D, 0D) AS met{place}"

@@ -9,7 +9,7 @@ from carspark.basics.arrays import Array
 from carspark.conditions.matching import tags_of
 from carspark.conditions.quoting import quoted
 from carspark.conditions.schema import TAGS
-from carspark.results.applying.bound_rules import RulesInUse
+from carspark.results.applying.bound_rules import BoundRules
 
 _SPELLED_OUT = 400  # conditions; Spark cannot compile an expression of many more
 
@@ -18,7 +18,7 @@ _SPELLED_OUT = 400  # conditions; Spark cannot compile an expression of many mor
 class Tags:
     """The column `rule_ids`, as an `Addition`."""
 
-    used: RulesInUse
+    used: BoundRules
     schema = pa.schema([(TAGS, pa.list_(pa.string()))])
 
     def arrays(self, bitmaps: Array, n_rows: int) -> list[pa.Array]:

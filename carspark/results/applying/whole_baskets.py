@@ -7,14 +7,14 @@ import pyarrow.compute as pc
 
 from carspark.basics.errors import InputError
 from carspark.conditions import cells
-from carspark.results.applying.bound_rules import RulesInUse
+from carspark.results.applying.bound_rules import BoundRules
 from carspark.tables.frames.spark import select
 from carspark.tables.source import Field, LocalSource, Source, SparkSource
 
 log = logging.getLogger("carspark")
 
 
-def check_whole_baskets(used: RulesInUse, source: Source) -> None:
+def check_whole_baskets(used: BoundRules, source: Source) -> None:
     """Refuse a table in which a group has several rows, and warn where that cannot be known."""
     if (group := used.gathered_by) is None:
         return

@@ -10,13 +10,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from carspark.basics.errors import InputError
-from carspark.results.storing.folder import Unreachable, foreign, taken
+from carspark.results.storing.folder import Folder, Unreachable, foreign, taken
 from carspark.results.storing.manifest import REPORT, RULES, RUN
 from carspark.tables.buffers import reader_of
 from carspark.tables.frames.spark import spark_frame
@@ -38,13 +38,8 @@ class Bundle(NamedTuple):
     files: dict[str, bytes]
 
 
-class Readable(Protocol):
-    def tables_in(self, subfolder: str) -> list[bytes]:
-        """The content of each finished Parquet file in a subfolder, which need not exist."""
-
-
-def newest_bundle(place: Readable) -> Bundle | None:
-    """The last bundle that was written whole."""
+def newest_bundle(place: Folder | ConnectFolder) -> Bundle | None:
+    """Return the last bundle that was written whole."""
     found = []
     for slot in SLOTS:
         for data in place.tables_in(slot):
@@ -54,7 +49,7 @@ def newest_bundle(place: Readable) -> Bundle | None:
 
 
 def _unpacked(table: pa.Table, slot: str) -> list[Bundle]:
-    """No bundle for the empty table that a check leaves, else one."""
+    """Return the bundle in a table, or none for the empty table that a check leaves."""
     rows = table.select(_SCHEMA.names).sort_by("start").to_pylist()
     names = {row["name"] for row in rows}
     files = {name: b"".join(row["piece"] for row in rows if row["name"] == name) for name in names}
@@ -77,7 +72,7 @@ class ConnectFolder:
         self._spark, self.name = spark, location
 
     def read(self, name: str) -> bytes | None:
-        """A plain file's bytes, or None if there is no such file."""
+        """Return a plain file's bytes, or None if there is no such file."""
         files = self._files(name, "path", "content")
         return next((bytes(data) for path, data in files if path.endswith(f"/{name}")), None)
 
@@ -98,7 +93,7 @@ class ConnectFolder:
         self._write(_SCHEMA.empty_table(), _spare_slot(newest_bundle(self)))
 
     def check_replaceable(self, overwrite: bool) -> Bundle | None:
-        """The earlier result, if there is one and it may be replaced."""
+        """Return the earlier result, if there is one and it may be replaced."""
         if (earlier := newest_bundle(self)) and not overwrite:
             raise taken(self.name)
         return earlier
@@ -124,7 +119,7 @@ class ConnectFolder:
             writer.mode("overwrite").parquet(f"{self.name.rstrip('/')}/{subfolder}")
 
     def _files(self, name: str, *columns: str) -> list[tuple[Any, ...]]:
-        """A row for the file of this name, or for each visible file in the subfolder."""
+        """List the file of this name, or each visible file in the subfolder of this name."""
         literal = re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", f"{self.name.rstrip('/')}/{name}")
         try:
             with self._asking("read"):

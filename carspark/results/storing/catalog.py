@@ -83,7 +83,7 @@ def write_table(frame: DataFrame, name: str, mode: Mode, content: Held) -> None:
 
 
 def is_in_memory(spark: SparkSession, name: str) -> bool:
-    """Whether the table would be in a catalog that ends with the session."""
+    """Return whether the table would be in a catalog that ends with the session."""
     return (
         _Table.named(spark, name).in_built_in_catalog()
         and _setting(spark, "spark.sql.catalogImplementation") == "in-memory"
@@ -189,7 +189,7 @@ class _Table:
         return _Table(self.spark, self.schema, f"{self.name}__carspark_{role}")
 
     def siblings(self, role: str) -> list[_Table]:
-        """The existing siblings whose role starts so."""
+        """List the working tables beside this one whose role starts with `role`."""
         start = self.sibling(role).name.lower()
         listed = self.spark.sql(f"SHOW TABLES IN {self._schema_sql()}").collect()
         names = [row.tableName for row in listed if row.tableName.lower().startswith(start)]
@@ -213,7 +213,7 @@ class _Table:
         return self.spark.table(self.sql).columns
 
     def content(self) -> str | None:
-        """What carspark made the table for, or None if it is someone else's."""
+        """Return what carspark made the table for, or None if it is someone else's."""
         properties = self.spark.sql(f"SHOW TBLPROPERTIES {self.sql}").collect()
         return next((row.value for row in properties if row.key == _MARK), None)
 

@@ -19,7 +19,7 @@ _HARMLESS = r"^[+-]((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?)?$"
 
 
 def finite(value: Any) -> Any:
-    """`value` with None in place of each infinity and NaN, which JSON cannot hold."""
+    """Replace each infinity and NaN in `value`, which JSON cannot hold, with None."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, dict):
@@ -30,24 +30,24 @@ def finite(value: Any) -> Any:
 
 
 def json_chunks(table: pa.Table) -> Iterator[bytes]:
-    """A strict JSON array of one object a row, each on its own line."""
+    """Yield a strict JSON array of one object a row, each on its own line."""
     yield b"["
     separator = "\n"
-    for batch in _small(table.to_batches()):
+    for batch in _sliced(table.to_batches()):
         yield (separator + ",\n".join(map(_json, batch.to_pylist()))).encode()
         separator = ",\n"
     yield b"\n]\n"
 
 
 def csv_chunks(names: Sequence[str], batches: Iterable[pa.RecordBatch]) -> Iterator[bytes]:
-    """UTF-8 CSV in which no cell is a spreadsheet formula. Lists and structs become JSON."""
+    """Yield UTF-8 CSV in which no cell is a spreadsheet formula. Lists and structs become JSON."""
     yield _csv_lines([pa.array([name], pa.string()) for name in names])
-    for batch in _small(batches):
+    for batch in _sliced(batches):
         yield _csv_lines(batch.columns)
 
 
 def parquet_chunks(reader: pa.RecordBatchReader) -> Iterator[bytes]:
-    sink = _Outbox()
+    sink = _PendingBytes()
     with pq.ParquetWriter(sink, reader.schema) as writer:
         for batch in reader:
             writer.write_batch(batch)
@@ -55,7 +55,7 @@ def parquet_chunks(reader: pa.RecordBatchReader) -> Iterator[bytes]:
     yield sink.take()
 
 
-class _Outbox(io.RawIOBase):
+class _PendingBytes(io.RawIOBase):
     """A file that holds only what was written since it was last emptied."""
 
     def __init__(self) -> None:
@@ -73,21 +73,21 @@ class _Outbox(io.RawIOBase):
         return bytes(taken)
 
 
-def _small(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _sliced(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for start in range(0, batch.num_rows, _CHUNK_ROWS):
             yield batch.slice(start, _CHUNK_ROWS)
 
 
 def _csv_lines(columns: Sequence[pa.Array]) -> bytes:
-    cells = pa.table({str(place): _cells(column) for place, column in enumerate(columns)})
+    cells = pa.table({str(place): _csv_column(column) for place, column in enumerate(columns)})
     sink = pa.BufferOutputStream()
     pacsv.write_csv(cells, sink, pacsv.WriteOptions(include_header=False))
     return bytes(sink.getvalue())
 
 
-def _cells(column: pa.Array) -> pa.Array:
-    """A column as one that Arrow's CSV writer takes."""
+def _csv_column(column: pa.Array) -> pa.Array:
+    """Convert a column to one that Arrow's CSV writer takes, with formulas escaped."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     kind, types = column.type, pa.types

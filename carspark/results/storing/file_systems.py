@@ -18,16 +18,16 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 T = TypeVar("T")
-Place = Folder | ConnectFolder
+AnyFolder = Folder | ConnectFolder
 
 
 def spark_may_reach(location: str) -> bool:
-    """Whether a session could add a way. A URI that holds credentials is written for pyarrow."""
+    """Return whether Spark might reach a location. One with credentials is meant for pyarrow."""
     is_remote = scheme(location) not in ("", "file") or location.startswith("/Volumes/")
     return is_remote and without_credentials(location) == location
 
 
-def attempt(location: str, spark: SparkSession | None, action: Callable[[Place], T]) -> T:
+def attempt(location: str, spark: SparkSession | None, action: Callable[[AnyFolder], T]) -> T:
     """Do `action` by the first way to `location` for which it raises no `Unreachable`."""
     reasons = []
     for way in _ways(location, spark):
@@ -38,18 +38,18 @@ def attempt(location: str, spark: SparkSession | None, action: Callable[[Place],
     raise InputError(" ".join(dict.fromkeys(reasons)))
 
 
-def writable(location: str, spark: SparkSession | None) -> Place:
-    """The folder, by the first way that can write to it."""
+def writable(location: str, spark: SparkSession | None) -> AnyFolder:
+    """Open a folder in the first way that can write to it."""
 
-    def checked(place: Place) -> Place:
-        place.check_writable()
-        return place
+    def checked(folder: AnyFolder) -> AnyFolder:
+        folder.check_writable()
+        return folder
 
     return attempt(location, spark, checked)
 
 
-def _ways(location: str, spark: SparkSession | None) -> list[Callable[[], Place]]:
-    def by_arrow() -> Place:
+def _ways(location: str, spark: SparkSession | None) -> list[Callable[[], AnyFolder]]:
+    def by_arrow() -> AnyFolder:
         return Folder(location)
 
     if not spark_may_reach(location) or (session := spark or _active_session()) is None:
@@ -57,7 +57,7 @@ def _ways(location: str, spark: SparkSession | None) -> list[Callable[[], Place]
     if ".connect." in type(session).__module__:  # it cannot write plain files, so it comes last
         return [by_arrow, lambda: ConnectFolder(session, location)]
 
-    def by_hadoop() -> Place:
+    def by_hadoop() -> AnyFolder:
         try:
             return Folder(location, hadoop_filesystem(session, location))
         except OSError as error:

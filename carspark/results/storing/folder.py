@@ -35,7 +35,7 @@ def foreign(folder: str, name: str) -> InputError:
 
 
 def hidden_name(role: str) -> str:
-    """A name for a file that is not output. Spark, Arrow and shells all pass over it."""
+    """Name a working file so that Spark, Arrow and shells all pass over it."""
     return f".carspark-{role}.tmp"
 
 
@@ -49,7 +49,7 @@ class Folder:
     def __init__(
         self, location: str | os.PathLike[str], store: pafs.FileSystem | None = None
     ) -> None:
-        """`store` is a file system whose paths are whole URIs. By default pyarrow finds one."""
+        """Open a location in `store`, whose paths are whole URIs, or else as pyarrow would."""
         location = os.fspath(location)
         if not location:
             raise InputError("The name of the folder is empty. Use . for the current folder.")
@@ -61,8 +61,8 @@ class Folder:
         self._path = path.rstrip("/") or "/"
         self._is_local = isinstance(self.filesystem, pafs.LocalFileSystem)
 
-    def step_up(self) -> str:
-        """Take the location for a file's: become the folder that it is in, and give its name."""
+    def enter_parent(self) -> str:
+        """Treat the location as a file's: move to the folder that holds it, and return its name."""
         parent, _, name = self._path.rpartition("/")
         self._path = parent or "/"
         return name
@@ -71,7 +71,7 @@ class Folder:
         return f"{self._path.rstrip('/')}/{name}"
 
     def holds(self, name: str) -> bool:
-        """Whether a file or a folder has this name."""
+        """Return whether a file or a folder has this name."""
         return bool(self._type(self.path(name)) != pafs.FileType.NotFound)
 
     def holds_file(self, name: str) -> bool:
@@ -82,12 +82,12 @@ class Folder:
         return [info.base_name for info in self.filesystem.get_file_info(selector)]
 
     def is_used(self) -> bool:
-        """Whether anything is here, hidden files aside."""
+        """Return whether anything is here, hidden files aside."""
         is_file = self._type(self._path) == pafs.FileType.File
         return is_file or any(not name.startswith(".") for name in self.names())
 
     def read(self, name: str) -> bytes | None:
-        """A file's bytes, or None if there is no such file."""
+        """Return a file's bytes, or None if there is no such file."""
         with suppress(FileNotFoundError):
             if self.holds_file(name):
                 with self.filesystem.open_input_stream(self.path(name), compression=None) as file:
@@ -95,7 +95,7 @@ class Folder:
         return None
 
     def tables_in(self, subfolder: str) -> list[bytes]:
-        """The content of each finished Parquet file in a subfolder, which need not exist."""
+        """Return the content of each finished Parquet file in a subfolder, which need not exist."""
         if self._type(self.path(subfolder)) != pafs.FileType.Directory:
             return []
         listed = self.filesystem.get_file_info(pafs.FileSelector(self.path(subfolder)))
@@ -103,12 +103,13 @@ class Folder:
         return [self.read(f"{subfolder}/{name}") or b"" for name in names if name[0] not in "._"]
 
     def digest(self, name: str) -> str | None:
-        """A file's SHA-256, or None if there is no such file."""
+        """Return a file's SHA-256, or None if there is no such file."""
         if not self.holds_file(name):
             return None
         running = hashlib.sha256()
-        for chunk in self._chunks(name):
-            running.update(chunk)
+        with self.filesystem.open_input_stream(self.path(name), compression=None) as file:
+            while chunk := file.read(_CHUNK_BYTES):
+                running.update(chunk)
         return running.hexdigest()
 
     def check_writable(self) -> None:
@@ -182,11 +183,6 @@ class Folder:
                     stack.callback(os.close, descriptor)
                     fcntl.flock(descriptor, fcntl.LOCK_EX)
             yield
-
-    def _chunks(self, name: str) -> Iterator[bytes]:
-        with self.filesystem.open_input_stream(self.path(name), compression=None) as file:
-            while chunk := file.read(_CHUNK_BYTES):
-                yield chunk
 
     def _type(self, path: str) -> pafs.FileType:
         return self.filesystem.get_file_info(path).type

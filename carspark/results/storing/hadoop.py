@@ -19,7 +19,7 @@ _CHUNK_BYTES = 1 << 22  # what crosses to or from the JVM in one call
 
 
 def hadoop_filesystem(spark: SparkSession, uri: str) -> pafs.FileSystem:
-    """The file system in which `spark` finds `uri`. Its paths are whole URIs."""
+    """Return the file system in which `spark` finds `uri`. Its paths are whole URIs."""
     return pafs.PyFileSystem(_Hadoop(spark, uri))
 
 
@@ -117,7 +117,7 @@ class _Hadoop(pafs.FileSystemHandler):  # type: ignore[misc]
         return self._path(f"{folder}/.carspark-aside-{name}.tmp")
 
     def _standing(self, path: str) -> Any:
-        """The file itself, or else the one that was set aside for it."""
+        """Return the file itself, or else the one that was set aside for it."""
         file = self._path(path)
         if file.isRoot() or self._store.exists(file):
             return file

@@ -15,7 +15,7 @@ from carspark.results.storing.export import finite
 
 #: Format 2 adds the findings, and what its rules would be misread or wrongly tested without:
 #: `notations`, `design`, and keys of `columns`. Format 1 opens with the defaults of those: see
-#: `RuleSet` and meaning/recorded.py. Format 3 adds each finding's `topic`, and keys of `search`.
+#: `RuleSet` and conditions/recorded.py. Format 3 adds each finding's `topic`, and keys of `search`.
 FORMAT_VERSION = 3
 RUN = "run.json"
 RULES = "rules.parquet"
@@ -31,7 +31,7 @@ _REQUIRED = [
 
 
 def encode(result: RuleSet, digests: Mapping[str, str]) -> bytes:
-    """The run.json of `result`, whose other files have these SHA-256 digests."""
+    """Write the run.json of `result`, whose other files have these SHA-256 digests."""
     manifest = {"format_version": FORMAT_VERSION, "sha256": dict(digests), **plain_fields(result)}
     text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     # A file name can hold a lone surrogate, which this turns into its JSON escape.
@@ -39,7 +39,7 @@ def encode(result: RuleSet, digests: Mapping[str, str]) -> bytes:
 
 
 def decode(data: bytes, folder: str) -> dict[str, Any] | None:
-    """The content of the run.json in `folder`, or None if it is not one of carspark's."""
+    """Return the content of the run.json in `folder`, or None if it is not one of carspark's."""
     try:
         manifest = json.loads(data)
     except ValueError:
@@ -59,7 +59,7 @@ def decode(data: bytes, folder: str) -> dict[str, Any] | None:
 
 
 def plain_fields(result: RuleSet) -> dict[str, Any]:
-    """The fields of a `Result` but its rules, as strict JSON data."""
+    """Return the fields of a `Result` but its rules, as strict JSON data."""
     findings = result.findings.to_pylist()
     for finding in findings:
         for name in _FIGURES:
@@ -71,7 +71,7 @@ def plain_fields(result: RuleSet) -> dict[str, Any]:
 
 
 def result_fields(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    """The reverse of `plain_fields`. Keys that a later release added are left out."""
+    """Turn JSON data back into a result's fields, without keys that a later release added."""
     findings = [
         {"topic": number, **finding}  # before format 3, each finding was a topic of its own
         | {name: float(finding[name]) for name in _FIGURES if finding[name] is not None}

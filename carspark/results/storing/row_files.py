@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from carspark.basics.errors import InputError
 from carspark.results.storing.export import csv_chunks, parquet_chunks
-from carspark.results.storing.file_systems import Place, attempt
+from carspark.results.storing.file_systems import AnyFolder, attempt
 from carspark.results.storing.folder import Folder, Unreachable
 from carspark.tables.locations import without_credentials
 
@@ -23,10 +23,10 @@ def is_row_file(location: str) -> bool:
     return without_credentials(location).lower().endswith((".csv", ".parquet"))
 
 
-def _writable_file(place: Place) -> tuple[Folder, str]:
+def _writable_file(place: AnyFolder) -> tuple[Folder, str]:
     if not isinstance(place, Folder):
         raise Unreachable("Spark Connect cannot write a single file. Name a folder instead.")
-    name = place.step_up()
+    name = place.enter_parent()
     place.check_writable()
     return place, name
 
@@ -56,7 +56,7 @@ class RowFile:
         self._folder.replace(self._file, chunks)
 
     def _columns(self) -> list[str]:
-        """The existing file's columns; none if it is no such file."""
+        """Return the existing file's columns; none if it is no such file."""
         store, path = self._folder.filesystem, self._folder.path(self._file)
         with suppress(OSError, ValueError), store.open_input_file(path) as file:
             if not self._is_csv:

@@ -21,7 +21,7 @@ from carspark.basics.errors import InputError
 from carspark.conditions.rule_set import RuleSet
 from carspark.results.storing import manifest
 from carspark.results.storing.bundles import ConnectFolder, newest_bundle
-from carspark.results.storing.file_systems import Place, attempt, writable
+from carspark.results.storing.file_systems import AnyFolder, attempt, writable
 from carspark.results.storing.folder import Folder, Unreachable, digest, foreign, hidden_name, taken
 from carspark.results.storing.manifest import REPORT, RULES, RUN
 from carspark.tables.buffers import reader_of
@@ -72,11 +72,11 @@ def save(
 
 
 def read(folder: str | os.PathLike[str], spark: SparkSession | None = None) -> dict[str, Any]:
-    """The fields of the last result that was saved whole in a folder or URI."""
+    """Return the fields of the last result that was saved whole in a folder or URI."""
     return attempt(os.fspath(folder), spark, _read_whole)
 
 
-def _read_whole(place: Place) -> dict[str, Any]:
+def _read_whole(place: AnyFolder) -> dict[str, Any]:
     try:
         # A save that finishes between two of the reads takes the earlier rules away.
         for _ in range(_LOAD_ATTEMPTS):
@@ -90,7 +90,7 @@ def _read_whole(place: Place) -> dict[str, Any]:
     )
 
 
-def _read(place: Place) -> dict[str, Any] | None:
+def _read(place: AnyFolder) -> dict[str, Any] | None:
     read_file: Callable[[str], bytes | None] = place.read
     if (text := read_file(RUN)) is None and (bundle := newest_bundle(place)):
         read_file, text = bundle.files.get, bundle.files.get(RUN)
@@ -115,7 +115,7 @@ def _read(place: Place) -> dict[str, Any] | None:
 
 
 def _files(result: RuleSet) -> dict[str, bytes]:
-    """The content of each file, in the order in which they are put in place."""
+    """Return the content of each file, in the order in which they are put in place."""
     from carspark.report.page import render_report
 
     rules = pa.BufferOutputStream()
@@ -129,7 +129,7 @@ def _files(result: RuleSet) -> dict[str, bytes]:
 
 
 def _replaceable(place: Folder, overwrite: bool) -> dict[str, str]:
-    """The digests of the earlier result's files that are in place. Refuses any other file."""
+    """Return the digests of the earlier result's files. Refuse any other file in their place."""
     finished = _listed_in(place, RUN)
     if place.holds(RUN) and not finished:
         raise foreign(place.name, RUN)
@@ -177,13 +177,13 @@ def _sweep(place: Folder) -> None:
 
 
 def _listed_in(place: Folder, name: str) -> dict[str, str]:
-    """The digests in a run.json; none if that file is missing, cut short or someone else's."""
+    """Return the digests in a run.json; none if it is missing, cut short or someone else's."""
     run = manifest.decode(place.read(name) or b"", place.name)
     return run["sha256"] if run else {}
 
 
 def _unfinished(place: Folder) -> set[str]:
-    """The digests of the files of saves that were cut short, known by their staged run.json."""
+    """Return the digests that the staged run.json of each interrupted save lists."""
     runs = [
         name
         for name in place.names()

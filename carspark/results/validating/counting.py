@@ -22,7 +22,7 @@ from carspark.prepared.profiling.profile import labelled
 from carspark.prepared.roles import ColumnRoles
 from carspark.statistic.stratified import StratumCounts
 
-_NO_CELLS = StratumCounts(np.empty(0, np.int64), np.empty(0, np.int64))
+_NO_COUNTS = StratumCounts(np.empty(0, np.int64), np.empty(0, np.int64))
 _BYTES_A_RULE = 32  # two keys and two counts, in one stratum
 
 
@@ -38,21 +38,21 @@ class RowsToCount(NamedTuple):
 class RuleCounts(NamedTuple):
     """The rows of some rules, by weight. The classes are `MinedClasses.named`, and then the rest.
 
-    A test asks only which rows have the rule's class. So `cells` counts all its other rows under
+    A test asks only which rows have the rule's class. So `matched` counts all its other rows under
     one other class, and does not grow with the number of classes.
     """
 
-    cells: StratumCounts
+    matched: StratumCounts
     table: Array  # int64[strata, classes]: all the rows
     known: Array  # bool[the matcher's columns]: whether it holds a value that was mined
 
     def merge(self, other: RuleCounts) -> RuleCounts:
-        cells = self.cells.merge(other.cells)
-        return RuleCounts(cells, self.table + other.table, self.known | other.known)
+        matched = self.matched.merge(other.matched)
+        return RuleCounts(matched, self.table + other.table, self.known | other.known)
 
     def of_rule(self, rule: int) -> Array:
         """Return one rule's counts, in the shape of `table`."""
-        (keys, counts), first = self.cells, rule * self.table.size
+        (keys, counts), first = self.matched, rule * self.table.size
         own = slice(*np.searchsorted(keys, [first, first + self.table.size]))
         found = np.zeros_like(self.table)
         found.flat[keys[own] - first] = counts[own]
@@ -85,7 +85,7 @@ class _RuleCounter:
         return len(self.strata.sizes) if self.strata else 1, len(self.mined.named) + 1
 
     def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[RuleCounts]:
-        table, parts = np.zeros(self.shape, np.int64), [_NO_CELLS]
+        table, parts = np.zeros(self.shape, np.int64), [_NO_COUNTS]
         known = np.zeros(len(self.matcher.columns), np.bool_)
         plain = np.zeros((len(self.classes), 1, 2), np.int64)
         for whole in batches:
@@ -113,13 +113,13 @@ class _RuleCounter:
                     _count_bits(bitmaps, has_label, members, self.classes, plain)
                     continue
                 assert weights is not None
-                parts.append(self._weighed(bitmaps, codes[run], strata[run], weights[run]))
+                parts.append(self._weighted(bitmaps, codes[run], strata[run], weights[run]))
                 if sum(len(part.keys) for part in parts[1:]) > len(parts[0].keys):
                     parts = [_merged(parts)]
-        parts.append(self._cells(plain, np.zeros(1, np.int64)))
+        parts.append(self._keyed(plain, np.zeros(1, np.int64)))
         yield RuleCounts(_merged(parts), table, known)
 
-    def _weighed(
+    def _weighted(
         self, bitmaps: Array, codes: Array, strata: Array, weights: Array
     ) -> StratumCounts:
         """Count from the rules' bitmaps, uint64[rules, words], and each row's class and stratum."""
@@ -129,9 +129,9 @@ class _RuleCounter:
         slots = (rules * len(distinct) + places[rows]) * 2 + (codes[rows] != self.classes[rules])
         # Doubles hold these sums exactly, since a table has at most MAX_ROWS by weight.
         counts = np.bincount(slots, weights[rows], len(met) * len(distinct) * 2)
-        return self._cells(counts.reshape(len(met), len(distinct), 2), distinct)
+        return self._keyed(counts.reshape(len(met), len(distinct), 2), distinct)
 
-    def _cells(self, counts: Array, strata: Array) -> StratumCounts:
+    def _keyed(self, counts: Array, strata: Array) -> StratumCounts:
         """Key the hits and the misses, [rules, some `strata`, 2]. The keys are not yet sorted."""
         (rules, places, is_miss), (n_strata, n_classes) = np.nonzero(counts), self.shape
         classes = (self.classes[rules] + is_miss) % n_classes

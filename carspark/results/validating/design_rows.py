@@ -24,7 +24,7 @@ _ADVICE = {
 
 
 def design_columns(result: RuleSet) -> list[tuple[str, str]]:
-    """Each column of the result's design, with its role."""
+    """Return each column of the result's design, with its role."""
     design = result.design
     named = [(design[role], role) for role in ("group", "weights") if role in design]
     return [*((name, "strata") for name in design.get("strata", ())), *named]
@@ -55,7 +55,7 @@ def rows_by_design(
 
 
 def _options(result: RuleSet, fields: Sequence[Field], asked: Sequence[Field]) -> MineOptions:
-    """The options with which mining would read this table's units and strata."""
+    """Return the options with which the run would read this table's units and strata."""
     for name, role in design_columns(result):
         if not _present(fields, [name]):
             raise InputError(
@@ -89,7 +89,7 @@ def _options(result: RuleSet, fields: Sequence[Field], asked: Sequence[Field]) -
 
 
 def _present(fields: Sequence[Field], names: Iterable[str]) -> list[str]:
-    """Those of `names` that the table has."""
+    """Return those of `names` that the table has."""
     found = []
     for name in names:
         try:

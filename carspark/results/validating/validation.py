@@ -18,7 +18,7 @@ from carspark.conditions.classes import MinedClasses
 from carspark.conditions.rule_set import RuleSet, means_findings, was_mined
 from carspark.engines.choice import engine_for
 from carspark.prepared.roles import find, find_one
-from carspark.results.applying.bound_rules import RulesInUse, warn_of_unknown
+from carspark.results.applying.bound_rules import BoundRules, warn_of_unknown
 from carspark.results.options import ValidateOptions
 from carspark.results.validating.counting import RowsToCount, count_rules
 from carspark.results.validating.design_rows import design_columns, rows_by_design
@@ -42,7 +42,7 @@ def validate(
     """
     options, reading = build(given, ValidateOptions, ReadOptions)
     require(label is None or is_values(label), "label", label, "a Series or an array")
-    used, mined = RulesInUse.of(result, options.rules, options.form), MinedClasses.of(result)
+    used, mined = BoundRules.of(result, options.rules, options.form), MinedClasses.of(result)
     source = open_table(
         data,
         reading,

@@ -50,7 +50,7 @@ def verdicts(
     """
     n_rules, totals = len(rules), counts.table.sum(axis=0)
     mined = np.where(rules["lift"].to_numpy() < 1, -1, 1)
-    wholes = score_counts(counts.cells, counts.table, np.arange(n_rules), classes)
+    wholes = score_counts(counts.matched, counts.table, np.arange(n_rules), classes)
     parts = [_evidence(wholes, totals, mined)]
     for number, (finding, _, _) in enumerate(conditions or (), n_rules):
         outer = counts.of_rule(number)

@@ -23,10 +23,6 @@ _OTHER_FORMAT = re.compile(r"\.(tsv|txt|jsonl?|orc|avro|xlsx?|gz|zip)$", re.IGNO
 _UNWRITABLE = re.compile(r"(No FileSystem for scheme|Mkdirs failed).*")
 
 
-def is_folder(location: str) -> bool:
-    return not is_row_file(location)
-
-
 def check(
     location: str,
     overwrite: bool,
@@ -81,7 +77,7 @@ def write_frame(frame: DataFrame, location: str) -> None:
 
 
 def frame_batches(frame: DataFrame) -> pa.RecordBatchReader:
-    """A frame's rows in order, brought to the driver a partition at a time."""
+    """Bring a frame's rows to the driver in order, a partition at a time."""
 
     # Nested, so that it travels by value and the executors need no carspark.
     def pack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -1,4 +1,4 @@
-"""Where a command runs, and the table that it reads."""
+"""A command gets its Spark session, its table and its stored result here."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from zipfile import ZipFile
 
 from carspark.cli.command import Settings
-from carspark.cli.options import InputOptions, SparkOptions
+from carspark.cli.options import InputOptions, ResultOptions, SparkOptions
 from carspark.cli.streams import tell
 from carspark.options import FindOptions
 from carspark.tables.options import ReadOptions
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from carspark.conditions.notations import Notations
+    from carspark.results.result import Result
     from carspark.tables.source import Source
 
 _log = logging.getLogger("carspark")
@@ -33,7 +34,7 @@ def needs_spark(settings: Settings) -> bool:
 
 @contextmanager
 def session(settings: Settings) -> Iterator[SparkSession | None]:
-    """Spark, for a job, a master or a catalog table. Otherwise None: the work is in-process."""
+    """Start Spark for a job, a master or a catalog table. Otherwise yield None."""
     master, job = settings.checked(SparkOptions).master, settings.job
     if not needs_spark(settings):
         yield None
@@ -47,6 +48,18 @@ def session(settings: Settings) -> Iterator[SparkSession | None]:
 
     with spark_session(master) as spark, _shipped(spark) if job and job.ship else nullcontext():
         yield spark
+
+
+@contextmanager
+def stored_result(settings: Settings) -> Iterator[tuple[Result, SparkSession | None]]:
+    """Load RESULT and start the session. A folder that needs no session is read first."""
+    from carspark.results.result import load
+    from carspark.results.storing.file_systems import spark_may_reach
+
+    folder = settings.checked(ResultOptions).result
+    result = None if spark_may_reach(folder) else load(folder)
+    with session(settings) as spark:
+        yield result or load(folder, spark=spark), spark
 
 
 def check_input(settings: Settings) -> None:
@@ -72,7 +85,7 @@ def open_input(
 
 
 def warn_if_catalog_is_forgotten(spark: SparkSession, table: str) -> None:
-    """Plain Spark keeps its catalog in memory, which is easy to miss until the next run."""
+    """Warn if the table's catalog is in memory, which is easy to miss until the next run."""
     from carspark.results.storing.catalog import is_in_memory
 
     if is_in_memory(spark, table):
