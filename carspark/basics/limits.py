@@ -1,4 +1,4 @@
-"""Set the sizes past which a table is refused. docs/tables.md states them."""
+"""Set the sizes past which a table is refused. docs/reference/columns.md states them."""
 
 MAX_ROWS = 10**12
 MAX_SHARD_ROWS = 999_999_999  # a shard numbers its rows in 32 bits

@@ -1,4 +1,4 @@
-"""Declare the columns of a table of rules. docs/results.md says what each means."""
+"""Declare the columns of a table of rules. docs/reference/results.md says what each means."""
 
 import pyarrow as pa
 

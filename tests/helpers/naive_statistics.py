@@ -1,4 +1,4 @@
-"""The definitions of docs/statistics.md, written plainly. Nothing here imports carspark."""
+"""The manual's statistical definitions, written plainly. Nothing here imports carspark."""
 
 from functools import cache
 from typing import NamedTuple

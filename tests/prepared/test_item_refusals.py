@@ -117,6 +117,6 @@ def test_frequent_values_are_counted_exactly_among_too_many_to_keep(monkeypatch)
 
 
 def test_the_manual_states_every_limit():
-    manual = (Path(__file__).parents[2] / "docs" / "tables.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/columns.md").read_text(encoding="utf-8")
     for name, limit in vars(limits).items():
         assert not name.startswith("MAX_") or f"| {limit:,} |" in manual

@@ -1,8 +1,10 @@
-"""The README's Python blocks run as they stand."""
+"""The manual's examples run as they stand, and its links resolve."""
 
 import re
 import shutil
 from pathlib import Path
+
+import pytest
 
 import carspark
 
@@ -10,16 +12,35 @@ CHECKOUT = Path(__file__).parents[2]
 
 
 def run_block(heading):
-    """Run the first Python block under a heading. Returns its text."""
+    """Run the README's first Python block under a heading."""
     section = (CHECKOUT / "README.md").read_text("utf-8").partition(f"## {heading}\n")[2]
     block = re.search(r"```python\n(.*?)```", section, re.DOTALL)[1]
     exec(block, {})
-    return block
 
 
-def test_the_basket_example_prints_what_it_says(capsys):
-    block = run_block("On baskets")
-    assert capsys.readouterr().out == block.rpartition("# ")[2]
+@pytest.mark.parametrize("page", ["findings", "statistics", "tables", "designs", "results"])
+def test_a_page_prints_what_it_says(page, capsys, monkeypatch):
+    monkeypatch.chdir(CHECKOUT)
+    text, names = (CHECKOUT / "docs" / f"{page}.md").read_text("utf-8"), {}
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    assert blocks
+    for block in blocks:
+        if "pyspark" not in block:
+            exec(block, names)
+            assert capsys.readouterr().out.splitlines() == re.findall(r"print.*  # (.*)", block)
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_resolves():
+    for page in [CHECKOUT / "README.md", *(CHECKOUT / "docs").rglob("*.md")]:
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            assert not anchor or anchor in anchors_of(target), (page.name, path, anchor)
 
 
 def test_the_first_example(capsys, monkeypatch, tmp_path):

@@ -2,7 +2,7 @@
 
 No store replaces three files in one step, so run.json decides: it lists the digests of the other
 two and is replaced last. Until then the earlier files are kept under hidden names, where `load`
-finds them by digest. docs/pipelines.md gives the steps.
+finds them by digest. docs/reference/storage.md gives the steps.
 """
 
 from __future__ import annotations
