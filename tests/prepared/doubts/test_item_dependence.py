@@ -7,6 +7,7 @@ from item_tools import mined
 
 from carspark.conditions import cells
 from carspark.prepared.profiling.repeats import SAMPLED_VALUES, stamps_of
+from carspark.prepared.profiling.sketch import CELLS
 from carspark.prepared.profiling.tally import ColumnTally
 
 KEYS = {
@@ -72,7 +73,7 @@ def test_the_sample_is_bounded_exact_and_the_same_in_any_order(key, monkeypatch)
 
     def sample(rows, batch_rows):
         is_text = pa.types.is_string(rows["patient"].type)
-        tallies = [ColumnTally((), parses=is_text) for _ in range(2)]
+        tallies = [ColumnTally((), CELLS, parses=is_text) for _ in range(2)]
         for number, batch in enumerate(rows.to_batches(batch_rows)):
             stamps = stamps_of((batch["y"].to_numpy().astype(np.uint64) + np.uint64(1)) << 40)
             if is_text:
