@@ -1,4 +1,4 @@
-"""Options are dataclass fields, declared once for Python, the command line and TOML files."""
+"""Declare options once, as dataclass fields, for Python, the command line and TOML files."""
 
 import inspect
 import math

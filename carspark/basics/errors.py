@@ -4,6 +4,9 @@ import reprlib
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+#: In the message of a failed Spark job, this and then a JSON text are an InputError's message.
+REFUSAL_MARK = "carspark refuses: "
+
 
 class InputError(ValueError):
     """Reports bad options or input. The message names the cause and what to do."""

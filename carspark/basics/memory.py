@@ -8,7 +8,7 @@ from pathlib import Path
 
 from carspark.basics.errors import InputError
 
-_TRIFLE = 64 << 20
+_ALWAYS_FITS_BYTES = 64 << 20
 _CGROUPS = (
     ("memory.max", "memory.stat", "anon"),
     ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
@@ -23,18 +23,18 @@ def available_memory() -> float:
     room = [math.inf]
     with suppress(AttributeError, ValueError, OSError):
         room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    room.append(1024 * _figure("/proc/meminfo", "MemAvailable:"))
+    room.append(1024 * _number_in("/proc/meminfo", "MemAvailable:"))
     for limit, usage, key in _CGROUPS:
-        used = _figure(f"/sys/fs/cgroup/{usage}", key, 0)
-        room.append(_figure(f"/sys/fs/cgroup/{limit}", "") - used)
+        used = _number_in(f"/sys/fs/cgroup/{usage}", key, 0)
+        room.append(_number_in(f"/sys/fs/cgroup/{limit}", "") - used)
     for limit, key in (("Max address space", "VmSize:"), ("Max data size", "VmData:")):
-        used = 1024 * _figure("/proc/self/status", key, 0)
-        room.append(_figure("/proc/self/limits", limit) - used)
+        used = 1024 * _number_in("/proc/self/status", key, 0)
+        room.append(_number_in("/proc/self/limits", limit) - used)
     return min(room)
 
 
 def fits(needed: float) -> bool:
-    return needed <= _TRIFLE or needed <= available_memory()
+    return needed <= _ALWAYS_FITS_BYTES or needed <= available_memory()
 
 
 def require_memory(needed: float, purpose: str, ways_out: str) -> None:
@@ -45,7 +45,7 @@ def require_memory(needed: float, purpose: str, ways_out: str) -> None:
         )
 
 
-def _figure(path: str, key: str, default: float = math.inf) -> float:
+def _number_in(path: str, key: str, default: float = math.inf) -> float:
     """Return the number that follows `key` at the start of a line."""
     with suppress(OSError):
         if found := re.search(rf"^{key}\s*(\d+)", Path(path).read_text(), re.MULTILINE):

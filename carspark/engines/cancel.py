@@ -7,19 +7,19 @@ class Cancelled(BaseException):
     """Unwinds a worker thread. Like KeyboardInterrupt, it passes through `except Exception`."""
 
 
-class _Watch(threading.local):
+class _Cancellation(threading.local):
     stop: threading.Event | None = None
 
 
-_watch = _Watch()
+_cancellation = _Cancellation()
 
 
-def watch(stop: threading.Event) -> None:
+def cancel_on(stop: threading.Event) -> None:
     """Make `checkpoint` raise in this thread once `stop` is set."""
-    _watch.stop = stop
+    _cancellation.stop = stop
 
 
 def checkpoint() -> None:
     """Raise `Cancelled` in a worker thread whose consumer has gone; do nothing elsewhere."""
-    if _watch.stop is not None and _watch.stop.is_set():
+    if _cancellation.stop is not None and _cancellation.stop.is_set():
         raise Cancelled

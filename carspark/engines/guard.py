@@ -7,19 +7,16 @@ import importlib
 import json
 import pickle
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from pyspark import cloudpickle
 
-from carspark.basics.errors import InputError
+from carspark.basics.errors import REFUSAL_MARK, InputError
+from carspark.engines.engine import Step
 from carspark.version import VERSION
 
-Step = Callable[[Iterator[Any]], Iterator[Any]]
-
 NEEDED = ("numpy", "pyarrow", "numba", "carspark")
-#: Spark hands the driver a traceback as text. In it, a refusal follows this mark, as JSON.
-MARK = "carspark refuses: "
 SHIPPING = (
     "Install carspark with numpy, pyarrow and numba on every executor, or ship it: --py-files "
     "with the wheel where only carspark is lacking, else --archives with a packed environment."
@@ -31,7 +28,7 @@ ABSENT = re.compile(
 OTHER_PYTHON = re.compile(r"Python in worker has different version.*?(?=,? PySpark cannot)")
 
 
-def guarded(step: Step) -> Step:
+def guarded(step: Step[Any, Any]) -> Step[Any, Any]:
     """Wrap `step` in a function that travels by value, and needs only the standard library.
 
     Hand the result to Spark at once and in this thread: pickling `step` notes its broadcasts for
@@ -64,7 +61,7 @@ def guarded(step: Step) -> Step:
             except importlib.import_module("carspark.basics.errors").InputError as error:
                 refusal = str(error)
         if refusal is not None:
-            raise RuntimeError(MARK + json.dumps(refusal))
+            raise RuntimeError(REFUSAL_MARK + json.dumps(refusal))
         # Spark reuses a worker, with its compiled kernels, only if it has read all its input.
         for _ in batches:
             pass
@@ -75,7 +72,7 @@ def guarded(step: Step) -> Step:
 def refusal_in(error: Exception) -> InputError | None:
     """Return the InputError that made a Spark job fail, if the fault was the user's."""
     text = str(error)
-    if marked := re.search(re.escape(MARK) + r'("(?:[^"\\]|\\.)*")', text):
+    if marked := re.search(re.escape(REFUSAL_MARK) + r'("(?:[^"\\]|\\.)*")', text):
         return InputError(json.loads(marked[1]))
     if absent := ABSENT.search(text):
         name = (absent[1] or absent[2]).lower()

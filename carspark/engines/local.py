@@ -16,9 +16,9 @@ from weakref import WeakSet
 
 import pyarrow as pa
 
-from carspark.engines.crew import Crew, watched
 from carspark.engines.engine import Held, Shared, Spread, Step, merged, then
 from carspark.engines.scratch import KeptInFiles, Scratch, Segment
+from carspark.engines.thread_pool import ThreadPool, with_checkpoints
 from carspark.tables.source import Field, LocalSource, Source
 
 T = TypeVar("T")
@@ -44,7 +44,7 @@ class LocalEngine:
 
     def __init__(self, threads: int | None = None, scratch: str | None = None) -> None:
         self.workers = threads or usable_cores()
-        self._crews: WeakSet[Crew[Any, Any]] = WeakSet()
+        self._pools: WeakSet[ThreadPool[Any, Any]] = WeakSet()
         self._scratch = None if scratch is None else Scratch.create(scratch)
         self._progress = [0, 0]
 
@@ -81,8 +81,8 @@ class LocalEngine:
         return self._progress[0], self._progress[1]
 
     def close(self) -> None:
-        for crew in list(self._crews):
-            crew.cancel()
+        for pool in list(self._pools):
+            pool.cancel()
         if self._scratch is not None:
             self._scratch.remove()
         self._scratch = None
@@ -102,14 +102,14 @@ class LocalEngine:
         size = min(self.workers, len(jobs))
         if size <= 1:
             return step(counted(iter(jobs)))
-        crew = Crew(jobs, partial(then, counted, step), size)
-        self._crews.add(crew)
-        return crew.answers()
+        pool = ThreadPool(jobs, partial(then, counted, step), size)
+        self._pools.add(pool)
+        return pool.answers()
 
 
 def batches_of(parts: Iterator[Callable[[], Iterator[T]]]) -> Iterator[T]:
     """Read parts of a table, and yield their batches."""
-    return watched(chain.from_iterable(part() for part in parts))
+    return with_checkpoints(chain.from_iterable(part() for part in parts))
 
 
 @dataclass(frozen=True)

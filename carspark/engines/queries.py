@@ -10,10 +10,10 @@ from typing import Any
 from pyspark.sql import Row
 
 from carspark.engines.backends import Backend
-from carspark.engines.crew import Crew
 from carspark.engines.guard import refusal_in
 from carspark.engines.messages import assembled
 from carspark.engines.scratch import NO_SPACE, full_disk
+from carspark.engines.thread_pool import ThreadPool
 
 #: From 4.1 on, Spark gives a job up if a repeated task wrote other bytes than its lost attempt.
 _ASKS_FOR_A_RERUN = re.compile(r"indeterminate|checksum mismatch", re.IGNORECASE)
@@ -28,7 +28,7 @@ class Query:
     fetch: Callable[[], Iterable[Row]]
 
 
-class Queries(Crew[Query, Any]):
+class Queries(ThreadPool[Query, Any]):
     """Runs `queries`, `at_once` of them side by side, and gives the values in their answers.
 
     Spark keeps tags and descriptions by thread, so the caller's stay as they are. And Ctrl-C

@@ -9,7 +9,6 @@ import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from pyarrow import fs
@@ -86,8 +85,7 @@ class Scratch:
                 stack.close()
 
     def read(self, segments: Iterable[Segment]) -> Iterator[Any]:
-        for segment in segments:
-            yield self.read_one(segment)
+        return map(self.read_one, segments)
 
     def read_one(self, segment: Segment) -> Any:
         data = room_for(segment.size)
@@ -147,7 +145,7 @@ class KeptInFiles(Generic[T]):
     segments: Sequence[Segment]
 
     def values(self) -> Spread[T]:
-        return self.engine.spread(self.segments).map(partial(Scratch.read, self.scratch))
+        return self.engine.spread(self.segments).map(self.scratch.read)
 
     def joined(self, other: KeptInFiles[T]) -> KeptInFiles[T]:
         return KeptInFiles(self.engine, self.scratch, [*self.segments, *other.segments])

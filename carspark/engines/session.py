@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 CONNECT_PORT = 15002
 CONNECT_SECONDS = 10
+LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
 PROXY_VARIABLES = ("grpc_proxy", "https_proxy", "http_proxy")
 
 
@@ -100,7 +101,7 @@ def _require_server(url: str) -> None:
         host = None
     if not host:
         raise InputError("A Spark Connect address has the form sc://host:port.")
-    if any(name in os.environ for name in PROXY_VARIABLES) and not _is_loopback(host):
+    if any(name in os.environ for name in PROXY_VARIABLES) and host not in LOOPBACK_HOSTS:
         return  # gRPC may get through where a plain socket does not
     try:
         socket.create_connection((host, port), CONNECT_SECONDS).close()
@@ -108,7 +109,3 @@ def _require_server(url: str) -> None:
         raise InputError(
             f"No Spark Connect server answers at {host}:{port} ({error}). Check --master."
         ) from error
-
-
-def _is_loopback(host: str) -> bool:
-    return host in ("localhost", "127.0.0.1", "::1")

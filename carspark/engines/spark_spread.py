@@ -60,9 +60,9 @@ class SparkSpread(Spread[T]):
     def regroup(
         self: SparkSpread[Any], keys: int, merge: Callable[[Any, Any], Any]
     ) -> SparkSpread[Any]:
-        cells = self._cells(partial(steps.as_keyed_cells, messages.CELL_BYTES, routes(keys)))
+        keyed = partial(steps.as_keyed_fragments, messages.FRAGMENT_BYTES, routes(keys))
         step = partial(then, messages.received, partial(merged_by_key, merge))
-        frame = cells.repartition(keys, "key")
+        frame = self._fragments(keyed).repartition(keys, "key")
         return SparkSpread(self.engine, frame, step, keys, self.description, is_regrouped=True)
 
     def keep(self, expected_bytes: int = 0) -> Kept[T]:
@@ -72,9 +72,10 @@ class SparkSpread(Spread[T]):
             written = self.map(partial(steps.written, engine.scratch)).collect()
             return KeptInFiles(engine, engine.scratch, sorted(chain.from_iterable(written)))
         if engine.backend.can_cache:
-            cells = self._cells(partial(steps.as_cells, messages.CELL_BYTES, uuid.uuid4().hex))
-            engine.cache(cells)
-            return Cached(engine, [cells], self.tasks, self.description)
+            step = partial(steps.as_fragments, messages.FRAGMENT_BYTES, uuid.uuid4().hex)
+            fragments = self._fragments(step)
+            engine.cache(fragments)
+            return Cached(engine, [fragments], self.tasks, self.description)
         cause = "This Spark session can neither cache nor broadcast, so the rows go to the driver"
         require_memory(expected_bytes, f"{cause}, and", SCRATCH_ADVICE)
         log.warning("%s, and only its cores work on them. %s", cause, SCRATCH_ADVICE)
@@ -104,10 +105,10 @@ class SparkSpread(Spread[T]):
         return next(merged(merge, answers.collect()), None)
 
     def query(self, fetch: Callable[[DataFrame], Any] = lambda frame: frame.collect()) -> Query:
-        step = partial(steps.as_cells, messages.LONG_CELL_BYTES, "")
-        return Query(self.description, lambda: fetch(self._cells(step)))
+        step = partial(steps.as_fragments, messages.LONG_FRAGMENT_BYTES, "")
+        return Query(self.description, lambda: fetch(self._fragments(step)))
 
-    def _cells(self, last: Step[T, Any]) -> DataFrame:
+    def _fragments(self, last: Step[T, Any]) -> DataFrame:
         return self.frame.mapInArrow(guarded(partial(then, self.step, last)), messages.SCHEMA)
 
 
@@ -121,10 +122,8 @@ class Cached(Generic[T]):
     description: str
 
     def values(self) -> SparkSpread[T]:
-        frame, tasks = (
-            reduce(lambda a, b: a.union(b), self.frames),
-            self.engine.tasks_for(self.parts),
-        )
+        frame = reduce(lambda a, b: a.union(b), self.frames)
+        tasks = self.engine.tasks_for(self.parts)
         if tasks < self.parts:
             frame = frame.coalesce(tasks)
         tasks = min(tasks, self.parts)
@@ -150,9 +149,8 @@ def routes(partitions: int) -> list[int]:
 
     words = np.arange(32 * partitions, dtype=np.uint32)
     words = rotated(words * np.uint32(0xCC9E2D51), 15) * np.uint32(0x1B873593)
-    words = (rotated(words ^ np.uint32(42), 13) * np.uint32(5) + np.uint32(0xE6546B64)) ^ np.uint32(
-        4
-    )
+    words = rotated(words ^ np.uint32(42), 13) * np.uint32(5) + np.uint32(0xE6546B64)
+    words ^= np.uint32(4)  # the key's length in bytes
     for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
         words = (words ^ words >> np.uint32(shift)) * np.uint32(factor)
     found = np.arange(partitions)

@@ -18,19 +18,19 @@ def numbered(values: Sequence[T], batches: Batches) -> Iterator[T]:
     return (values[number] for batch in batches for number in batch.column(0).to_pylist())
 
 
-def as_cells(cell_bytes: int, nonce: str, values: Iterator[Any]) -> Batches:
+def as_fragments(fragment_bytes: int, nonce: str, values: Iterator[Any]) -> Batches:
     """Turn values into the fragments of messages.
 
     `nonce` makes the plan differ from any other, so that no earlier cache is taken for it.
     """
-    return sent(((0, value) for value in values), cell_bytes)
+    return sent(((0, value) for value in values), fragment_bytes)
 
 
-def as_keyed_cells(
-    cell_bytes: int, routes: Sequence[int], pairs: Iterator[tuple[int, Any]]
+def as_keyed_fragments(
+    fragment_bytes: int, routes: Sequence[int], pairs: Iterator[tuple[int, Any]]
 ) -> Batches:
     """Turn pairs into fragments that Spark sends to the partition of each pair's key."""
-    return sent(((routes[pair[0]], pair) for pair in pairs), cell_bytes)
+    return sent(((routes[pair[0]], pair) for pair in pairs), fragment_bytes)
 
 
 def keyed_by_task(keys: int, values: Iterator[T]) -> Iterator[tuple[int, T]]:

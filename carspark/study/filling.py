@@ -15,7 +15,7 @@ _CHUNK_CELLS = 1 << 26
 Codes = NDArray[np.signedinteger[Any]]
 
 
-class Groups(NamedTuple):
+class RowSets(NamedTuple):
     """Describes sets of rows that have the same half, class and planted rules."""
 
     size: NDArray[np.int64]  # (groups,)
@@ -27,7 +27,7 @@ class Groups(NamedTuple):
 class Plan(NamedTuple):
     """Holds all of a table that is not left to chance. Its size does not grow with the rows."""
 
-    groups: Groups
+    groups: RowSets
     values: NDArray[np.int64]  # (attributes,) how many values each has
     patterns: Codes  # (rules, attributes) a value, or FREE
     fixed: Codes  # (groups, attributes) the value that the group's rules ask for, or FREE

@@ -16,7 +16,7 @@ Columns = dict[str, pa.Array]
 Random = np.random.Generator
 
 
-class Kind(NamedTuple):
+class NoiseRecipe(NamedTuple):
     """Says how to make one kind of noise table, and how to mine it."""
 
     columns: Callable[[Random], Columns]
@@ -57,13 +57,13 @@ def as_text(codes: Array) -> pa.Array:
 
 
 KINDS = {
-    "balanced": Kind(_independent),
-    "rare-class": Kind(_independent, class_totals=(980, 20)),
-    "five-classes": Kind(_independent, class_totals=(200,) * 5),
-    "correlated": Kind(_correlated),
-    "numeric": Kind(_numeric, min_support=75),
-    "mdl-holdout": Kind(
+    "balanced": NoiseRecipe(_independent),
+    "rare-class": NoiseRecipe(_independent, class_totals=(980, 20)),
+    "five-classes": NoiseRecipe(_independent, class_totals=(200,) * 5),
+    "correlated": NoiseRecipe(_correlated),
+    "numeric": NoiseRecipe(_numeric, min_support=75),
+    "mdl-holdout": NoiseRecipe(
         _mixed, discretize="mdl", corrections=("none", "holdout-fwer", "holdout-fdr")
     ),
-    "mdl-leak": Kind(_numeric, min_support=10, discretize="mdl"),
+    "mdl-leak": NoiseRecipe(_numeric, min_support=10, discretize="mdl"),
 }

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carspark.basics.errors import InputError
-from carspark.study.filling import FREE, Codes, Groups, Plan, can_fill
+from carspark.study.filling import FREE, Codes, Plan, RowSets, can_fill
 from carspark.study.options import GenerateOptions
 
 _PATTERN_ATTEMPTS = 100
@@ -83,7 +83,7 @@ def _by_half(counts: NDArray[np.int64], halves: bool) -> NDArray[np.int64]:
     return np.stack([first, counts - first])
 
 
-def _lay_out(totals: NDArray[np.int64], needs: NDArray[np.int64]) -> Groups:
+def _lay_out(totals: NDArray[np.int64], needs: NDArray[np.int64]) -> RowSets:
     """Share out the rows: `totals` is (halves, classes) and `needs` (halves, rules, classes).
 
     The rows of a class form a ring, along which the rules lie end to end. So rules share rows
@@ -97,11 +97,11 @@ def _lay_out(totals: NDArray[np.int64], needs: NDArray[np.int64]) -> Groups:
         size = np.diff(starts, append=total)
         member = (starts[:, np.newaxis] - (ends - need)) % total < need
         parts.append((size, np.full_like(size, half), np.full_like(size, label), member))
-    return Groups(*map(np.concatenate, zip(*parts, strict=True)))
+    return RowSets(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _choose_patterns(
-    options: GenerateOptions, groups: Groups, random: np.random.Generator
+    options: GenerateOptions, groups: RowSets, random: np.random.Generator
 ) -> Plan | None:
     values = random.integers(
         options.min_values, options.max_values, options.attributes, endpoint=True

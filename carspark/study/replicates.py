@@ -13,7 +13,8 @@ from carspark.engines.engine import Engine
 from carspark.statistic.interval import Z, wilson_interval
 
 Row = dict[str, Any]
-Answer = dict[str, dict[str, float]]  # measures by method
+Measures = dict[str, float]
+Answer = dict[str, Measures]  # by method
 
 _MOST_TASKS = 256
 
@@ -68,7 +69,7 @@ def _run_share(
     return answers
 
 
-def _summary(replicates: list[dict[str, float]]) -> Row:
+def _summary(replicates: list[Measures]) -> Row:
     row: Row = {"tables": len(replicates)}
     for name in replicates[0]:
         values = np.array([measures[name] for measures in replicates])

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from carspark.basics.errors import InputError
 from carspark.engines.engine import Engine
-from carspark.study import public, trials
+from carspark.study import public_tables, trials
 from carspark.study.designs import DEPENDENCES
 from carspark.study.noise import KINDS
 from carspark.study.options import EXPERIMENTS, StudyOptions
@@ -50,7 +50,7 @@ def run_study(options: StudyOptions, engine: Engine) -> list[Path]:
     summary.md comes last, if the experiments that ran have a part in it.
     """
     names = _chosen(options)
-    paths = public.locate(options.public_tables) if "public" in names else {}
+    paths = public_tables.locate(options.public_tables) if "public" in names else {}
     if options.plots and find_spec("matplotlib") is None:
         raise InputError("Plots need matplotlib. Install carspark[plots], or turn plots off.")
     folder = _folder(options.output)
@@ -77,7 +77,9 @@ def _measure(
     name: str, options: StudyOptions, engine: Engine, paths: dict[str, Path]
 ) -> dict[str, list[Row]]:
     if name == "public":
-        return public.public_results(paths, seed=options.seed, permutations=options.permutations)
+        return public_tables.public_results(
+            paths, seed=options.seed, permutations=options.permutations
+        )
     experiment = GENERATED[name]
     experiment = experiment._replace(replicates=options.replicates or experiment.replicates)
     return {name: replicate(experiment, engine, options.seed, options.permutations)}

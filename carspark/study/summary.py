@@ -6,7 +6,7 @@ from typing import Any
 from carspark.study.replicates import Row
 
 Tables = Mapping[str, list[Row]]
-Cells = Sequence[str]
+Line = Sequence[str]
 
 _FWER = ("bonferroni", "permutation-fwer", "holdout-fwer", "random-holdout-fwer")
 
@@ -27,31 +27,27 @@ def summarise(tables: Tables) -> str:
     )
 
 
-def _noise(rows: list[Row]) -> Iterator[Cells]:
+def _noise(rows: list[Row]) -> Iterator[Line]:
     """Yield rows of error rates in percent, bold where the whole 95% interval lies above 5%."""
-    cells = {
-        (row["method"], row["kind"]): ("**{:.1f}**" if row["fwer_low"] > 0.05 else "{:.1f}").format(
-            100 * row["fwer"]
-        )
-        for row in rows
-    }
+    rates = {}
+    for row in rows:
+        rate = f"{100 * row['fwer']:.1f}"
+        rates[row["method"], row["kind"]] = f"**{rate}**" if row["fwer_low"] > 0.05 else rate
     kinds = dict.fromkeys(row["kind"] for row in rows)
     yield ["correction", *kinds]
     for method in dict.fromkeys(row["method"] for row in rows):
-        yield [f"`{method}`", *(cells.get((method, kind), "") for kind in kinds)]
+        yield [f"`{method}`", *(rates.get((method, kind), "") for kind in kinds)]
 
 
-def _designs(rows: list[Row]) -> Iterator[Cells]:
+def _designs(rows: list[Row]) -> Iterator[Line]:
     yield ["table", "correction", "false alarms with the design", "without it", "power"]
     for row in rows:
-        rate = "{:.1%} ({:.1%} to {:.1%})".format(
-            *(row[f"fwer{end}"] for end in ("", "_low", "_high"))
-        )
+        rate = f"{row['fwer']:.1%} ({row['fwer_low']:.1%} to {row['fwer_high']:.1%})"
         others = f"{row['fwer_without']:.1%}", f"{row['power']:.0%}"
         yield [row["kind"], f"`{row['method']}`", rate, *others]
 
 
-def _beside_the_paper(tables: Tables) -> Iterator[Cells]:
+def _beside_the_paper(tables: Tables) -> Iterator[Line]:
     yield ["figure", "the paper", "here"]
     if rows := tables.get("random"):
         worst = max((row for row in rows if row["method"] != "none"), key=lambda row: row["fwer"])
@@ -69,7 +65,7 @@ def _beside_the_paper(tables: Tables) -> Iterator[Cells]:
             yield [f"{row['table']}: rules with p ≤ 1e-12", "over 80%", f"{row['share']:.0%}"]
 
 
-def _planted(rows: list[Row]) -> Iterator[Cells]:
+def _planted(rows: list[Row]) -> Iterator[Line]:
     if weak := [row for row in _where(rows, confidence=0.55) if row["method"] in _FWER]:
         best = max(weak, key=lambda row: row["power"])
         yield ["confidence 0.55: highest power of an FWER correction", "0", _rate(best, "power")]
@@ -85,7 +81,7 @@ def _planted(rows: list[Row]) -> Iterator[Cells]:
         yield ["its FWER net of the rows outside the rule", "", _rate(row, "fwer_net")]
 
 
-def _merge(rows: list[Row]) -> Iterator[Cells]:
+def _merge(rows: list[Row]) -> Iterator[Line]:
     yield ["confidence", "correction", "rules tested", "mean cut-off", "power"]
     forms = {"tests": ",.0f", "cut_off": ".1e", "power_near": ".2f"}
     for plain in _where(rows, merge_similar=False):
@@ -97,7 +93,7 @@ def _merge(rows: list[Row]) -> Iterator[Cells]:
             yield [f"{plain['confidence']:.2f}", f"`{plain['method']}`", *changes]
 
 
-def _key_rules(rows: list[Row]) -> Iterator[Cells]:
+def _key_rules(rows: list[Row]) -> Iterator[Line]:
     yield ["tables recovered", "significant rules", "key rules", "planted rules matched"]
     for row in rows:
         yield [
@@ -116,5 +112,5 @@ def _rate(row: Row, name: str) -> str:
     return f"{row[name]:.2f} ({row[f'{name}_low']:.2f} to {row[f'{name}_high']:.2f})"
 
 
-def _line(cells: Cells) -> str:
-    return f"| {' | '.join(cells)} |\n"
+def _line(entries: Line) -> str:
+    return f"| {' | '.join(entries)} |\n"

@@ -14,16 +14,15 @@ from carspark.flows.compare import Corrected, compare
 from carspark.study.designs import DEPENDENCES, EFFECT, PLANTED, UNITS
 from carspark.study.generator import EVALUATION, LABEL, generate
 from carspark.study.noise import KINDS
+from carspark.study.replicates import Answer, Measures
 from carspark.study.scoring import NEAR, Judge, covered_rows
-
-Measures = dict[str, float]
 
 WHOLE = ("none", "bonferroni", "permutation-fwer", "bh", "permutation-fdr")
 HOLDOUTS = ("holdout-fwer", "holdout-fdr")
 MOST_KEY_RULES = 8
 
 
-def random_trial(seed: int, permutations: int, *, min_support: int) -> dict[str, Measures]:
+def random_trial(seed: int, permutations: int, *, min_support: int) -> Answer:
     """Measure false positives on the paper's 2,000 × 40 table, with no rule."""
     table = generate(rules=0, halves=True, seed=seed).table
     assert table is not None
@@ -33,9 +32,7 @@ def random_trial(seed: int, permutations: int, *, min_support: int) -> dict[str,
     return {outcome.correction: _all_false(outcome) for outcome in outcomes}
 
 
-def planted_trial(
-    seed: int, permutations: int, *, confidence: float, min_support: int
-) -> dict[str, Measures]:
+def planted_trial(seed: int, permutations: int, *, confidence: float, min_support: int) -> Answer:
     """Measure power and errors on the paper's 2,000 × 40 table, with a rule of coverage 400."""
     table, planted = _planted(seed, confidence)
     options = {"permutations": permutations, "min_support": min_support}
@@ -53,9 +50,7 @@ def planted_trial(
     return measures
 
 
-def merge_trial(
-    seed: int, permutations: int, *, confidence: float, merge_similar: bool
-) -> dict[str, Measures]:
+def merge_trial(seed: int, permutations: int, *, confidence: float, merge_similar: bool) -> Answer:
     """Measure power on a planted table at support 150, with or without merging patterns."""
     table, planted = _planted(seed, confidence)
     whole = table.drop_columns(EVALUATION)
@@ -65,7 +60,7 @@ def merge_trial(
     return {o.correction: _judged(o, judge) | {"cut_off": o.threshold} for o in outcomes}
 
 
-def noise_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measures]:
+def noise_trial(seed: int, permutations: int, *, kind: str) -> Answer:
     """Measure false positives on a pure-noise table of one of the `KINDS`."""
     recipe = KINDS[kind]
     table = recipe.table(np.random.default_rng([seed, *kind.encode()]))
@@ -74,7 +69,7 @@ def noise_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measure
     return {outcome.correction: _all_false(outcome) for outcome in outcomes}
 
 
-def design_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measures]:
+def design_trial(seed: int, permutations: int, *, kind: str) -> Answer:
     """Measure false alarms on one of the `DEPENDENCES`, with its design and without, and power."""
     recipe, corrections = DEPENDENCES[kind], ("bonferroni", "permutation-fwer", "holdout-fwer")
 
@@ -94,7 +89,7 @@ def design_trial(seed: int, permutations: int, *, kind: str) -> dict[str, Measur
     }
 
 
-def key_rules_trial(seed: int, permutations: int, *, rows: int) -> dict[str, Measures]:
+def key_rules_trial(seed: int, permutations: int, *, rows: int) -> Answer:
     """Measure how well the key rules recover five planted rules among 20 attributes.
 
     Each has 2 to 5 items, 8% of the rows and confidence 0.6.

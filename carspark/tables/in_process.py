@@ -55,9 +55,8 @@ def _open(
             return table.joined([open_arff(file, options.encoding) for file in table.files], name)
         case "baskets":
             large = is_large(table.files)
-            return table.joined(
-                [open_baskets(f, options, streamed=large) for f in table.files], name
-            )
+            opened = [open_baskets(file, options, streamed=large) for file in table.files]
+            return table.joined(opened, name)
     return open_text(table, name, options, known)
 
 

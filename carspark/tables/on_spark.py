@@ -11,7 +11,7 @@ from carspark.conditions.notations import Notations
 from carspark.tables.files.formats import ONLY_IN_PROCESS, TEXT
 from carspark.tables.files.listing import Listing, is_large
 from carspark.tables.files.partitions import partitioned
-from carspark.tables.frames.spark_logs import check_no_log
+from carspark.tables.frames.spark_log_checks import check_no_log
 from carspark.tables.frames.spark_readers import (
     SparkRefusal,
     filtered,

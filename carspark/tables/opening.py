@@ -49,10 +49,8 @@ def open_table(
     if isinstance(data, LocalSource | SparkSource):
         name, opened = data.name, data
     elif file := _copy_if_read_once(data, options):
-        name, opened = (
-            file.name,
-            open_files(file.name, list_one(file, _format(options)), options, known),
-        )
+        name = file.name
+        opened = open_files(name, list_one(file, _format(options)), options, known)
     elif isinstance(data, str | os.PathLike):
         name = without_credentials(data)
         opened = _open_path(os.fspath(data), options, known, None if added else spark)

@@ -7,17 +7,17 @@ from typing import Literal
 
 from carspark.basics.declare import option, require
 from carspark.basics.errors import InputError
+from carspark.tables.files.formats import TEXT
 
-_TEXT = ("csv", "tsv")
 #: The formats that take each of the options which not all take.
 _TAKEN_BY = {
-    "delimiter": (*_TEXT, "baskets"),
-    "encoding": (*_TEXT, "baskets", "arff"),
-    "decimal": (*_TEXT, "xlsx"),
-    "dates": (*_TEXT, "xlsx"),
-    "header_line": (*_TEXT, "baskets", "xlsx"),
+    "delimiter": (*TEXT, "baskets"),
+    "encoding": (*TEXT, "baskets", "arff"),
+    "decimal": (*TEXT, "xlsx"),
+    "dates": (*TEXT, "xlsx"),
+    "header_line": (*TEXT, "baskets", "xlsx"),
     "sheet": ("xlsx",),
-    "lenient": (*_TEXT, "xlsx"),
+    "lenient": (*TEXT, "xlsx"),
 }
 
 

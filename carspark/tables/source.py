@@ -25,7 +25,7 @@ class Field:
     name: str  # unique in its table; a struct's leaf is named "address.city"
     path: tuple[str, ...]  # the column's name, then the names of the struct fields below it
     type: pa.DataType  # never a struct; a batch may hold it dictionary-encoded
-    #: For an ordered categorical, its values in order, as `meaning.cells.words` spells them.
+    #: For an ordered categorical, its values in order, as `conditions.cells.words` spells them.
     order: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @property

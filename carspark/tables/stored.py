@@ -76,27 +76,27 @@ def reading(name: str) -> Iterator[None]:
 def local_source(name: str, stored: Stored, where: str | None) -> LocalSource:
     """Return the rows of `stored` that pass `where`."""
     fields = with_orders(leaves(stored.schema, name), stored.orders)
-    condition = None
+    row_filter = None
     if where is not None:
-        from carspark.tables.where.condition import Condition
+        from carspark.tables.where.row_filter import RowFilter
 
-        condition = Condition(where, fields, stored.notations)
+        row_filter = RowFilter(where, fields, stored.notations)
 
     def flat(piece: Piece, chosen: Sequence[Field]) -> Iterator[pa.RecordBatch]:
-        needed = [*chosen, *(condition.fields if condition else ())]
+        needed = [*chosen, *(row_filter.fields if row_filter else ())]
         for batch in piece(list(dict.fromkeys(field.path[0] for field in needed))):
             arrays = [values(batch, field) for field in chosen]
             names = [field.name for field in chosen]
             kept = pa.RecordBatch.from_arrays(arrays, names) if chosen else batch.select([])
-            if condition:
-                kept = kept.filter(condition.mask(batch))
+            if row_filter:
+                kept = kept.filter(row_filter.mask(batch))
             if kept.num_rows:
                 yield kept
 
     def whole() -> Iterator[pa.RecordBatch]:
         for piece in stored.pieces:
             for batch in piece(stored.schema.names):
-                kept = batch.filter(condition.mask(batch)) if condition else batch
+                kept = batch.filter(row_filter.mask(batch)) if row_filter else batch
                 yield _conformed(kept, stored.schema)
 
     source = LocalSource(

@@ -6,7 +6,7 @@ import pytest
 
 from carspark.basics.errors import InputError
 from carspark.engines.local import LocalEngine
-from carspark.study import public, run, trials
+from carspark.study import public_tables, run, trials
 from carspark.study.options import EXPERIMENTS, StudyOptions
 from carspark.study.replicates import Experiment, replicate
 from carspark.study.run import run_study
@@ -28,7 +28,7 @@ def small(monkeypatch):
         }
         settings = settings.get(name, [last])
         monkeypatch.setitem(run.GENERATED, name, experiment._replace(settings=settings))
-    monkeypatch.setattr(public, "SUPPORTS", {"german": (60,)})
+    monkeypatch.setattr(public_tables, "SUPPORTS", {"german": (60,)})
     return {"replicates": 2, "permutations": 19}
 
 

@@ -15,7 +15,7 @@ _BLOCK_BYTES = 4 << 20
 
 
 class ContentRefusal(InputError):
-    """What a path holds was seen and refused, so there is no point in asking Spark to open it."""
+    """Refuses what a path was seen to hold, so that Spark is not asked to open it."""
 
 
 @dataclass(frozen=True)

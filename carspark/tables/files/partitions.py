@@ -1,6 +1,7 @@
 """Read the columns that Hive-style folders name, as in year=2024/part-0.parquet."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -55,7 +56,7 @@ def partitioned(files: Sequence[File], where: str | None, *, typed: bool) -> Par
     keys = pa.table({key: _typed(text) if typed else text for key, text in texts.items()})
     if where is None or not texts:
         return Partitioned(files, keys)
-    from carspark.tables.where.condition import may_pass
+    from carspark.tables.where.row_filter import may_pass
 
     # If all are ruled out, one stays to give the columns; its rows are filtered like any others.
     kept = may_pass(where, keys.to_batches()[0]) or [0]
@@ -65,10 +66,8 @@ def partitioned(files: Sequence[File], where: str | None, *, typed: bool) -> Par
 def _typed(text: pa.Array) -> pa.Array:
     """Cast a partition column to the type that Spark gives it."""
     for kind in (pa.int32(), pa.int64(), pa.float64(), pa.date32(), pa.timestamp("us")):
-        try:
+        with suppress(pa.ArrowInvalid):
             return text.cast(kind)
-        except pa.ArrowInvalid:
-            continue
     return text
 
 

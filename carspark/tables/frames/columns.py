@@ -27,9 +27,9 @@ def from_series(series: Any) -> Any:
         categories = from_series(series.cat.categories.to_series())
         if isinstance(categories, pa.ChunkedArray):
             categories = categories.combine_chunks()
-        if pa.types.is_nested(categories.type):
-            return categories.take(pa.array(codes, mask=codes < 0))
         indices = pa.array(codes, mask=codes < 0)
+        if pa.types.is_nested(categories.type):
+            return categories.take(indices)
         return pa.DictionaryArray.from_arrays(indices, categories, ordered=bool(series.cat.ordered))
     if kind.startswith("Sparse"):
         return from_series(series.sparse.to_dense())

@@ -24,6 +24,7 @@ def comes_from(data: object, library: str) -> bool:
 def open_in_memory(data: Any, needed: Collection[str]) -> tuple[str, Stored]:
     """Return a name for `data`, and its rows. Sparse data keeps the `needed` columns apart."""
     warnings: list[str] = []
+    declares_categories = True
     if comes_from(data, "pandas") and hasattr(data, "columns"):
         name, (table, warnings) = "the pandas frame", _from_pandas(data, needed)
     elif comes_from(data, "polars") and hasattr(type(data), "lazy"):
@@ -33,21 +34,15 @@ def open_in_memory(data: Any, needed: Collection[str]) -> tuple[str, Stored]:
     elif isinstance(data, np.ndarray):
         name, table = "the NumPy array", _from_array(data)
     else:
+        name, table = "the Arrow table", _from_arrow(data)
         # In Arrow a dictionary is a way to store values, and does not declare categories.
-        return "the Arrow table", _checked("the Arrow table", _from_arrow(data), [])
-    stored = _checked(name, table, warnings)
-    categoricals = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
-    counts = {column: count_codes(_plain(table[column])) for column in categoricals}
-    return name, replace(stored, codes={column: n for column, n in counts.items() if n})
-
-
-def _checked(name: str, table: pa.Table, warnings: list[str]) -> Stored:
+        declares_categories = False
     leaves(table.schema, name)  # refuses repeated names
-    return replace(held(plain_table(table), warnings), orders=orders_in(table))
-
-
-def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    return column.cast(plain_type(column.type))
+    plain = plain_table(table)
+    categoricals = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+    counts = {column: count_codes(plain[column]) for column in categoricals if declares_categories}
+    codes = {column: count for column, count in counts.items() if count}
+    return name, replace(held(plain, warnings), codes=codes, orders=orders_in(table))
 
 
 def _from_arrow(data: Any) -> pa.Table:

@@ -140,12 +140,8 @@ def _spark_type(kind: pa.DataType) -> DataType:
     from pyspark.sql.pandas.types import from_arrow_type
 
     if pa.types.is_struct(kind):
-        return types.StructType(
-            [
-                types.StructField(child.name, _spark_type(child.type), child.nullable)
-                for child in kind
-            ]
-        )
+        fields = [types.StructField(c.name, _spark_type(c.type), c.nullable) for c in kind]
+        return types.StructType(fields)
     if pa.types.is_map(kind):
         return types.MapType(_spark_type(kind.key_type), _spark_type(kind.item_type))
     if pa.types.is_list(kind):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -124,12 +124,9 @@ def load(
 def format_by_spark(spark: SparkSession, uri: str) -> str:
     """Return the format of a path that only Spark can reach."""
     files = spark.read.format("binaryFile")
-    try:
-        with asking_spark(uri):
-            if files.load(uri.rstrip("/") + "/_delta_log/*.json").inputFiles():
-                return "delta"
-    except SparkRefusal:
-        pass  # no Delta log
+    with suppress(SparkRefusal), asking_spark(uri):  # there may be no Delta log
+        if files.load(uri.rstrip("/") + "/_delta_log/*.json").inputFiles():
+            return "delta"
     with asking_spark(uri):
         kinds = {format_by_name(path) for path in files.load(uri).inputFiles()} - {None}
     if len(kinds) != 1:

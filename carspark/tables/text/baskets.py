@@ -27,18 +27,17 @@ def open_baskets(file: File, options: ReadOptions, *, streamed: bool) -> Stored:
     start = file.head(SAMPLE_BYTES if streamed else None)
     text, encoding, warnings = decode(start, file.name, options.encoding, whole=not streamed)
     lines = re.split(r"\r\n?|\n", text[:SAMPLE_BYTES].removesuffix("\n").removesuffix("\r"))
-    lines = lines[options.header_line or 0 :]
+    skip = options.header_line or 0
+    lines = lines[skip:]
     if not any(line.strip(BLANKS) for line in lines):
         raise InputError(f"{file.name} is empty.")
     delimiter = options.separator or _delimiter(lines)
     if not any(delimiter in line for line in lines):
         warnings.append(f"Each line of {file.name} was read as one item. If not, pass --delimiter.")
-    if blank := [n for n, line in enumerate(lines, 1 + (options.header_line or 0)) if not line]:
+    if blank := [n for n, line in enumerate(lines, 1 + skip) if not line]:
         warnings.append(f"Blank lines of {file.name}, such as line {blank[0]}, are empty baskets.")
-    stored = Stored(_SCHEMA, [partial(_read, file, encoding, delimiter, options.header_line or 0)])
-    return (
-        Stored(_SCHEMA, stored.pieces, warnings) if streamed else held(all_rows(stored), warnings)
-    )
+    stored = Stored(_SCHEMA, [partial(_read, file, encoding, delimiter, skip)], warnings)
+    return stored if streamed else held(all_rows(stored), warnings)
 
 
 def _delimiter(lines: Sequence[str]) -> str:

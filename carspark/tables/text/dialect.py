@@ -28,10 +28,7 @@ def sniff(text: str, name: str, encoding: str, options: ReadOptions) -> tuple[Di
         for mark in given or _DELIMITERS
     }
     delimiter = max(samples, key=lambda mark: _regularity(samples[mark]))
-    rows = [
-        Record(row.first, row.last, [cell.strip(BLANKS) for cell in row.cells], row.unclosed)
-        for row in samples[delimiter]
-    ]
+    rows = [row._replace(cells=[c.strip(BLANKS) for c in row.cells]) for row in samples[delimiter]]
     if not rows:
         raise InputError(
             f"{name} has nothing from line {skip + 1} on." if skip else f"{name} is empty."

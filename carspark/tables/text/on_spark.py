@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
-from carspark.basics.errors import InputError
+from carspark.basics.errors import REFUSAL_MARK, InputError
 from carspark.basics.limits import MAX_CELL_BYTES
 from carspark.conditions.notations import Notations
 from carspark.conditions.quoting import backticked
@@ -17,7 +17,6 @@ from carspark.tables.options import ReadOptions
 from carspark.tables.source import SparkSource
 from carspark.tables.text.reader import SAMPLE_BYTES, TextSample, sample_text
 from carspark.tables.text.records import BLANKS
-from carspark.tables.where.coercion import REFUSAL_MARK
 
 if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame, SparkSession
@@ -109,11 +108,11 @@ def _load(
         partitions = [name for name in frame.columns if name not in (*dialect.names, _RAGGED)]
     return frame.where(_is_row(sample, without_credentials(uri))).select(
         *(_trimmed(name).alias(name) for name in sample.columns),
-        *(_cell(name).cast("string") for name in partitions),
+        *(_column(name).cast("string") for name in partitions),
     )
 
 
-def _cell(name: str) -> Column:
+def _column(name: str) -> Column:
     from pyspark.sql import functions as F
 
     return F.col(backticked([name]))
@@ -122,7 +121,7 @@ def _cell(name: str) -> Column:
 def _trimmed(name: str) -> Column:
     from pyspark.sql import functions as F
 
-    return F.nullif(F.btrim(_cell(name), F.lit(BLANKS)), F.lit(""))
+    return F.nullif(F.btrim(_column(name), F.lit(BLANKS)), F.lit(""))
 
 
 def _is_row(sample: TextSample, name: str) -> Column:
@@ -130,7 +129,7 @@ def _is_row(sample: TextSample, name: str) -> Column:
     from pyspark.sql import functions as F
 
     # Naming every cell makes Spark parse whole rows, and so notice ragged ones.
-    cells = [_cell(column) for column in sample.dialect.names]
+    cells = [_column(column) for column in sample.dialect.names]
     joined = F.concat_ws("", *cells)
 
     def refusal(reason: str) -> Column:

@@ -16,7 +16,7 @@ from carspark.tables.options import ReadOptions
 from carspark.tables.stored import Stored, held, reading
 from carspark.tables.text.decoding import decode
 from carspark.tables.text.dialect import sniff
-from carspark.tables.text.guessing import guess_notations
+from carspark.tables.text.notation_guessing import guess_notations
 from carspark.tables.text.records import Dialect, read_rows
 
 SAMPLE_BYTES = 4 << 20

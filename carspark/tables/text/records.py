@@ -9,6 +9,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import islice
 from typing import NamedTuple
 
@@ -204,8 +205,5 @@ def _trimmed(batch: pa.RecordBatch, name: str) -> pa.RecordBatch:
         columns.append(column)
     batch = pa.RecordBatch.from_arrays(columns, batch.schema.names)
     if all(column.null_count for column in columns):
-        filled = columns[0].is_valid()
-        for column in columns[1:]:
-            filled = pc.or_(filled, column.is_valid())
-        batch = batch.filter(filled)
+        batch = batch.filter(reduce(pc.or_, (column.is_valid() for column in columns)))
     return batch

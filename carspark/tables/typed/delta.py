@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import pyarrow as pa
+from pyarrow import fs
 
 from carspark.basics.errors import InputError
 from carspark.tables.files.partitions import completed
@@ -23,7 +24,6 @@ def open_delta(uri: str) -> Stored:
         raise InputError(
             f"{name} is a Delta table. Install carspark[delta], or run on a Spark that has Delta."
         ) from None
-    from pyarrow import fs
 
     store, path = filesystem(uri)
     try:

@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from carspark.tables.buffers import reader_of
 from carspark.tables.files.file import File
 from carspark.tables.files.listing import is_large
 from carspark.tables.files.partitions import Partitioned
-from carspark.tables.stored import Piece, Stored, held, reading
+from carspark.tables.stored import Stored, held, reading
 from carspark.tables.text.decoding import decode
 
 _BLOCK_BYTES = 16 << 20
@@ -46,8 +47,7 @@ def _streamed(file: File) -> Stored:
     with reading(file.name):
         schemas = [_parse(block).schema for block in _blocks(file)] or [pa.schema([])]
         schema = pa.unify_schemas(schemas, promote_options="permissive")
-    piece: Piece = partial(_read, file, schema)
-    return Stored(schema, [piece])
+    return Stored(schema, [partial(_read, file, schema)])
 
 
 def _read(file: File, schema: pa.Schema, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
@@ -115,9 +115,7 @@ def _column(cells: list[Any]) -> pa.Array:
         absent = pa.array([cell is None for cell in cells])
         return pa.StructArray.from_arrays(children, list(keys), mask=absent)
     if len(kinds) <= 1 or kinds == {int, float}:
-        try:
+        with suppress(pa.ArrowException, OverflowError):
             return pa.array(cells)
-        except (pa.ArrowException, OverflowError):
-            pass
     as_json = partial(json.dumps, ensure_ascii=False, separators=(",", ":"))
     return pa.array([c if c is None or isinstance(c, str) else as_json(c) for c in cells])

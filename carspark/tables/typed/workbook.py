@@ -20,8 +20,8 @@ from carspark.tables.files.formats import refuse_other_formats
 from carspark.tables.files.partitions import Partitioned
 from carspark.tables.options import ReadOptions
 from carspark.tables.stored import Stored, all_rows, held
-from carspark.tables.text.guessing import guess_notations
 from carspark.tables.text.header import HEADER_ROWS, find_header
+from carspark.tables.text.notation_guessing import guess_notations
 from carspark.tables.text.records import BLANKS, Record
 
 MAX_CELLS = 10_000_000

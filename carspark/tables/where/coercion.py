@@ -6,29 +6,27 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from carspark.basics.errors import InputError
+from carspark.basics.errors import REFUSAL_MARK, InputError
 
 Values = Any  # an Arrow array or scalar
 TIME = pa.timestamp("us")
-#: In the message of a failed job, this and then a JSON text are a refusal of the input.
-REFUSAL_MARK = "carspark refuses: "
 _DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _CLOCK = "([ T][0-9]{2}:[0-9]{2}(:[0-9]{2}([.][0-9]{1,6})?)?)?"
 
 
-class _Reading(NamedTuple):
+class _TextForm(NamedTuple):
     noun: str
     sql_type: str
     pattern: str
 
 
 _FROM_TEXT = {
-    pa.float64(): _Reading(
+    pa.float64(): _TextForm(
         "a number", "DOUBLE", "^[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]+)?$"
     ),
-    pa.bool_(): _Reading("true or false", "BOOLEAN", "^(?i)(true|false|yes|no|t|f|y|n|1|0)$"),
-    pa.date32(): _Reading("a date like 2024-01-31", "DATE", f"^{_DAY}{_CLOCK}$"),
-    TIME: _Reading("a time like 2024-01-31 18:30", "TIMESTAMP_NTZ", f"^{_DAY}{_CLOCK}$"),
+    pa.bool_(): _TextForm("true or false", "BOOLEAN", "^(?i)(true|false|yes|no|t|f|y|n|1|0)$"),
+    pa.date32(): _TextForm("a date like 2024-01-31", "DATE", f"^{_DAY}{_CLOCK}$"),
+    TIME: _TextForm("a time like 2024-01-31 18:30", "TIMESTAMP_NTZ", f"^{_DAY}{_CLOCK}$"),
 }
 
 
@@ -69,14 +67,14 @@ def from_text(text: Values, kind: pa.DataType, what: str) -> Values:
     """Convert text to `kind`. A cell with no digit, such as NA, is null; other misfits fail."""
     is_literal = isinstance(text, pa.Scalar)
     cells = pc.utf8_trim(pa.repeat(text, 1) if is_literal else text, " ")
-    reading = _FROM_TEXT[kind]
-    fits = pc.match_substring_regex(cells, reading.pattern)
+    form = _FROM_TEXT[kind]
+    fits = pc.match_substring_regex(cells, form.pattern)
     misfits = cells.filter(pc.invert(fits))
     if not is_literal:
         misfits = misfits.filter(pc.match_substring_regex(misfits, "[0-9]"))
     if len(misfits):
         holds = "" if is_literal else f" holds {misfits[0].as_py()!r:.60}, which"
-        raise InputError(f"In where, {what}{holds} is not {reading.noun}.")
+        raise InputError(f"In where, {what}{holds} is not {form.noun}.")
     cells = pc.if_else(fits, cells, pa.scalar(None, pa.string()))
     if kind == pa.bool_():
         converted = pc.match_substring_regex(cells, "^[tTyY1]")
@@ -89,10 +87,10 @@ def from_text(text: Values, kind: pa.DataType, what: str) -> Values:
 
 def from_text_sql(text: str, kind: pa.DataType) -> str:
     """Write `from_text` in Spark SQL, with the same answers whether ANSI mode is on or off."""
-    reading = _FROM_TEXT[kind]
-    message = f"concat('In where, ', {text}, ' is not {reading.noun}.')"
+    form = _FROM_TEXT[kind]
+    message = f"concat('In where, ', {text}, ' is not {form.noun}.')"
     return (
-        f"CASE WHEN {text} RLIKE '{reading.pattern}' THEN CAST({text} AS {reading.sql_type}) "
+        f"CASE WHEN {text} RLIKE '{form.pattern}' THEN CAST({text} AS {form.sql_type}) "
         f"WHEN {text} RLIKE '[0-9]' THEN {refusal_sql(message)} END"
     )
 

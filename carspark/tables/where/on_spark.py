@@ -15,7 +15,7 @@ from carspark.conditions.notations import Notations
 from carspark.conditions.quoting import quoted
 from carspark.tables.source import Field
 from carspark.tables.where.coercion import is_instant
-from carspark.tables.where.condition import Condition
+from carspark.tables.where.row_filter import RowFilter
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -28,10 +28,10 @@ def passing_rows(
 ) -> DataFrame:
     """Keep the rows of `frame` that pass `where`. Only a text file's frame has `notations`."""
     if notations is not None:
-        where = Condition(where, fields, notations).spark_sql()
+        where = RowFilter(where, fields, notations).spark_sql()
     elif any(is_instant(field.type) for field in fields):
         with suppress(InputError):  # the rest of Spark SQL keeps Spark's own meaning
-            condition = Condition(where, fields, {})
+            condition = RowFilter(where, fields, {})
             if any(is_instant(field.type) for field in condition.fields):
                 where = condition.spark_sql()
     copies: dict[str, str] = {}

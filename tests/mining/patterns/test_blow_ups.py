@@ -59,7 +59,7 @@ def test_max_patterns_names_a_support_that_fits(correction):
 
 
 def test_a_table_too_large_for_the_driver_is_refused_with_the_estimate(monkeypatch):
-    monkeypatch.setattr("carspark.basics.memory._TRIFLE", 0)
+    monkeypatch.setattr("carspark.basics.memory._ALWAYS_FITS_BYTES", 0)
     monkeypatch.setattr("carspark.basics.memory.available_memory", lambda: 1000)
     with pytest.raises(carspark.InputError, match=r"2,000 rows would take about .* more memory"):
         carspark.mine(noise(2000, [3] * 8, [0.5, 0.5]), label="class")

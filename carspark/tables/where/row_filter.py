@@ -54,15 +54,14 @@ _SUPPORTED = (
 )
 
 
-class Condition:
+class RowFilter:
     """Applies a `where` condition, which it has checked against a table's fields."""
 
     def __init__(self, text: str, fields: Sequence[Field], notations: Notations) -> None:
         self._tree, self._notations = _parse(text), notations
-        columns = {
+        columns = self._columns = {
             node.sql("spark"): _resolve(node, fields) for node in self._tree.find_all(exp.Column)
         }
-        self._columns = columns
         self.fields = tuple(dict.fromkeys(columns.values()))
         # A trial on no rows finds what is unsupported or ill-typed, before anything is read.
         trial = _Evaluation({key: widened(pa.nulls(0, f.type)) for key, f in columns.items()})
@@ -124,7 +123,7 @@ def may_pass(text: str, known: pa.RecordBatch) -> list[int]:
     possible = np.ones(known.num_rows, bool)
     for term in tree.flatten() if isinstance(tree, exp.And) else [tree]:
         try:
-            passes = Condition(term.sql("spark"), fields, {}).mask(known)
+            passes = RowFilter(term.sql("spark"), fields, {}).mask(known)
         except InputError:
             continue  # the term needs other columns; if it is wrong, filtering the rows says so
         possible &= passes.to_numpy(zero_copy_only=False)
@@ -204,11 +203,8 @@ class _Evaluation:
                 return pc.coalesce(_compare("equal", a, b), pc.and_(pc.is_null(a), pc.is_null(b)))
             case "between" if not node.args.get("symmetric"):
                 value, low, high = self._alike(node, left, node.args["low"], node.args["high"])
-                above, below = (
-                    _compare("less_equal", low, value),
-                    _compare("less_equal", value, high),
-                )
-                return pc.and_kleene(above, below)
+                above = _compare("less_equal", low, value)
+                return pc.and_kleene(above, _compare("less_equal", value, high))
             case "in" if node.expressions:
                 value, *choices = self._alike(node, left, *node.expressions)
                 return reduce(pc.or_kleene, (_compare("equal", value, c) for c in choices))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Generic, TypeVar
 
-from carspark.engines.cancel import checkpoint, watch
+from carspark.engines.cancel import cancel_on, checkpoint
 
 T = TypeVar("T")
 J = TypeVar("J")
@@ -15,14 +15,14 @@ J = TypeVar("J")
 POLL_SECONDS = 0.05
 
 
-def watched(values: Iterable[T]) -> Iterator[T]:
+def with_checkpoints(values: Iterable[T]) -> Iterator[T]:
     """Yield `values`, with a checkpoint before each."""
     for value in values:
         checkpoint()
         yield value
 
 
-class Crew(Generic[J, T]):
+class ThreadPool(Generic[J, T]):
     """Runs `size` threads, each of which calls `produce` once, on the jobs that it takes.
 
     They pause while as many answers are unread as there are threads. The first error stops them
@@ -90,9 +90,9 @@ class Crew(Generic[J, T]):
                 yield self._jobs.get_nowait()
 
     def _work(self) -> None:
-        watch(self._stop)
+        cancel_on(self._stop)
         try:
-            for answer in self._produce(watched(self._take_jobs())):
+            for answer in self._produce(with_checkpoints(self._take_jobs())):
                 while not self._room.acquire(timeout=POLL_SECONDS):
                     checkpoint()
                 checkpoint()
