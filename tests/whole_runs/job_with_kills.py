@@ -1,6 +1,7 @@
-"""Mines a union of repartitioned frames, while one task of each of its steps kills its executor.
+"""Runs a job on a union of repartitioned frames, while a task of each step kills its executor.
 
-It runs in a folder with first.parquet, second.parquet and kills/, and takes the options as JSON.
+It runs in a folder with first.parquet, second.parquet and kills/, and takes the name of
+the job, its options as JSON, and the size of the findings' sample.
 """
 
 import itertools
@@ -14,6 +15,7 @@ from pyspark.sql import SparkSession
 
 import carspark
 from carspark.engines import spark_spread
+from carspark.prepared import sample
 
 SETTINGS = {
     "spark.driver.bindAddress": "127.0.0.1",
@@ -55,8 +57,9 @@ def main():
         return cells(spread, with_a_kill(last, min(2, spread.tasks - 1), next(markers)))
 
     spark_spread.SparkSpread._cells = deadly_cells
-    options = json.loads(sys.argv[1])
-    if options["shard_rows"] == "auto":
+    job, options = getattr(carspark, sys.argv[1]), json.loads(sys.argv[2])
+    sample.ROWS = int(sys.argv[3])
+    if options.get("shard_rows") == "auto":
         # The rows then come to the driver through a shuffle, as those of a large table do.
         spark_spread.SparkSpread.collect_limit = 100_000
         spark_spread.USUAL_BYTES = 1
@@ -64,7 +67,7 @@ def main():
     with builder.getOrCreate() as spark:
         first, second = (spark.read.parquet(f"{name}.parquet") for name in ("first", "second"))
         frame = first.repartition(3).union(second.repartition(2))
-        carspark.mine(frame, **options).save("out")
+        job(frame, **options).save("out")
 
 
 if __name__ == "__main__":
