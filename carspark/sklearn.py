@@ -1,4 +1,4 @@
-"""The findings as a scikit-learn classifier. It needs the extra `carspark[sklearn]`."""
+"""The findings as a scikit-learn classifier. It needs scikit-learn 1.6 or later."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ try:
     )
 except ImportError as error:
     raise ImportError(
-        "carspark.sklearn needs scikit-learn 1.6 or later: pip install 'carspark[sklearn]'"
+        "carspark.sklearn needs scikit-learn 1.6 or later: pip install -U scikit-learn"
     ) from error
 
 __all__ = ["RuleClassifier"]

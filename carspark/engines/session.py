@@ -58,9 +58,7 @@ def spark_session(master: str | None) -> Iterator[SparkSession]:
 
 def _existing() -> SparkSession | None:
     if find_spec("pyspark") is None:
-        raise InputError(
-            "Running on Spark needs pyspark. Install it with: pip install 'carspark[spark]'"
-        )
+        raise InputError("Running on Spark needs pyspark. Install it with: pip install pyspark")
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 
@@ -83,7 +81,7 @@ def _connected(url: str) -> Iterator[SparkSession]:
             spark = SparkSession.builder.remote(url).create()
         except ImportError as error:
             raise InputError(
-                f"Spark Connect lacks a package: {error} Install 'carspark[spark]'."
+                f"Spark Connect lacks a package: {error} Install 'pyspark[connect]'."
             ) from error
         try:
             yield spark

@@ -45,12 +45,14 @@ def without_rules(table: PreparedTable, options: FindOptions, support: int) -> d
     codings = table.columns.codings(table.support(options), options)
     # Findings have cuts of their own.
     uncut = [replace(coding, cuts=np.empty(0)) for coding in codings]
+    is_constant = [len(own.shares) == 1 and own.shares[0] == 1 for own in table.columns.counted]
+    items = [0 if same else coding.size for coding, same in zip(codings, is_constant, strict=True)]
     return {
         "rules": RULES.empty_table(),
         **dict.fromkeys(["n_patterns", "n_tests", "n_uncorrected", "n_significant"], 0),
         "min_support": support,
         "threshold": 0.0,
-        "columns": columns_of(table, uncut, [coding.size for coding in codings]),
+        "columns": columns_of(table, uncut, items),
         "warnings": remarks_on_sample(table, codings, options),
         "holdout": None,
         "p_values": {"log10_p": [], "observed": [], "permuted": None},

@@ -96,7 +96,7 @@ class StudyOptions:
     )
     permutations: int = option(1_000, "permutations of each table")
     seed: int = option(0, "the same seed gives the same figures")
-    plots: bool = option(True, "draw plots as well as tables (needs carspark[plots])")
+    plots: bool = option(True, "draw plots as well as tables (needs matplotlib)")
 
     def __post_init__(self) -> None:
         for name in self.experiments or ():

@@ -52,7 +52,7 @@ def run_study(options: StudyOptions, engine: Engine) -> list[Path]:
     names = _chosen(options)
     paths = public_tables.locate(options.public_tables) if "public" in names else {}
     if options.plots and find_spec("matplotlib") is None:
-        raise InputError("Plots need matplotlib. Install carspark[plots], or turn plots off.")
+        raise InputError("Plots need matplotlib. Install it, or turn plots off.")
     folder = _folder(options.output)
     written = []
     measured: dict[str, list[Row]] = {}

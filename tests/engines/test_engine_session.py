@@ -113,7 +113,7 @@ def test_no_active_session(tmp_path):
 
 
 def test_no_pyspark(tmp_path):
-    assert "carspark[spark]" in refusal(tmp_path, "sys.modules['pyspark'] = None")
+    assert "pip install pyspark" in refusal(tmp_path, "sys.modules['pyspark'] = None")
 
 
 def test_no_java(tmp_path):

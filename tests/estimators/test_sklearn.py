@@ -83,4 +83,4 @@ def test_other_options_reach_mining_and_bad_ones_are_named():
 def test_without_scikit_learn_the_extra_is_named():
     program = "import sys; sys.modules.update(sklearn=None); import carspark.sklearn"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert "carspark[sklearn]" in done.stderr
+    assert "pip install -U scikit-learn" in done.stderr

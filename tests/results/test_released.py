@@ -4,6 +4,8 @@
 2: the same with `--min-support 400 --correction holm --strata device`, and without its report
 2-spark-ml: a `carspark.ml.RuleClassifier` that was fitted to that table's plan and tenure_months
 2-sklearn.pickle: a `carspark.sklearn.RuleClassifier`, fitted to those, contract and support_calls
+3: `carspark.find` on generated rows with a slope and an ordered column, without its report
+3-sklearn.pickle: a `carspark.sklearn.RuleClassifier(mine_rules=False)`, fitted to those rows
 """
 
 import json
@@ -83,6 +85,26 @@ def test_format_2_still_tests_within_its_strata_and_predicts():
     predicted = result.predict(CHURN)
     assert predicted["prediction"].to_pylist() == np.where(odds > 1, "yes", "no").tolist()
     assert predicted["probability"].to_pylist() == pytest.approx(np.maximum(odds, 1) / (1 + odds))
+
+
+def test_format_3_opens_whole_and_predicts_as_it_did(tmp_path):
+    result, run = carspark.load(RELEASED / "3"), json.loads((RELEASED / "3/run.json").read_text())
+    assert run.pop("format_version") == 3
+    assert result.findings.to_pylist() == run.pop("findings")
+    del run["sha256"]
+    assert {name: getattr(result, name) for name in run} == run
+    assert "As tenure rises" in str(result) and "size is L or above" in str(result)
+    result.save(tmp_path)
+    assert vars(carspark.load(tmp_path)) == vars(result)
+
+    rows = pd.DataFrame(
+        {"tenure": [3, 3, 60], "size": ["XL", "S", "L"], "plan": ["basic", "basic", "pro"]}
+    )
+    rates = np.array([0.8157870516749978, 0.49633320156538524, 0.08611125854539496])
+    assert list(result.predict(rows)["probability"]) == pytest.approx(np.maximum(rates, 1 - rates))
+    pytest.importorskip("sklearn", "1.6")
+    model = pickle.loads((RELEASED / "3-sklearn.pickle").read_bytes())
+    assert model.predict_proba(rows)[:, 1] == pytest.approx(rates, rel=1e-12)
 
 
 def test_a_pickled_estimator_of_format_2_predicts_as_it_did(tmp_path):

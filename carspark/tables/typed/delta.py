@@ -22,7 +22,7 @@ def open_delta(uri: str) -> Stored:
         from deltalake.exceptions import DeltaError
     except ImportError:
         raise InputError(
-            f"{name} is a Delta table. Install carspark[delta], or run on a Spark that has Delta."
+            f"{name} is a Delta table. Install deltalake, or run on a Spark that has Delta."
         ) from None
 
     store, path = filesystem(uri)
