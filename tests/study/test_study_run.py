@@ -96,5 +96,5 @@ def test_bad_options_are_refused_before_any_work(tmp_path, options, message):
 
 def test_missing_matplotlib_is_refused_before_any_work(tmp_path, monkeypatch):
     monkeypatch.setattr(run, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match="matplotlib. Install it"):
+    with pytest.raises(InputError, match="need matplotlib"):
         run_study(StudyOptions(output=str(tmp_path)), LocalEngine(1))
