@@ -17,7 +17,7 @@ from carspark.engines.engine import Engine
 from carspark.engines.local import LocalEngine
 from carspark.mining.corrections.verdict import Mined
 from carspark.mining.job import MiningJob
-from carspark.mining.permutations.counters import Null
+from carspark.mining.permutations.answers import Null
 from carspark.mining.permutations.plan import PermutationPlan, make_plan
 from carspark.mining.permutations.tasks import permute
 from carspark.mining.shuffles.free import FreeDesign
@@ -88,7 +88,9 @@ def plan_of(found: Mined, pools: bool = False) -> PermutationPlan:
     """The plan of permutation FWER, or with `pools` that of permutation FDR."""
     points = np.unique(np.exp(found.tests.log_p)) if pools else np.empty(0)
     tree, coverage, _ = found.patterns
-    return make_plan(tree, coverage, found.tested, found.dataset.totals, points)
+    return make_plan(
+        tree, coverage, found.tested, found.dataset.totals, points, None, found.dataset.columns
+    )
 
 
 def permuted(engine: Engine, found: Mined, plan: PermutationPlan, permutations: int) -> Null:

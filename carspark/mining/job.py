@@ -114,7 +114,9 @@ class MiningJob:
         with self.stages("permute") as advance:
             grid = 10 ** p_grid(mined.tests.log_p)
             points = np.unique(np.concatenate([p, grid])) if is_fdr else np.empty(0)
-            plan = make_plan(tree, coverage, tested, dataset.totals, points, mined.nulls)
+            plan = make_plan(
+                tree, coverage, tested, dataset.totals, points, mined.nulls, dataset.columns
+            )
             rows = dataset.rows
             design = design_of(rows.totals, rows.shard_sizes, rows.stratum_totals, options.seed)
             minima, pooled = rows.permute(plan._replace(ceiling=ceiling), design, n, advance)

@@ -13,7 +13,8 @@ from scipy import stats
 
 from carspark.mining.patterns.tree import Tree
 from carspark.mining.permutations.adder import planes_for
-from carspark.mining.permutations.counters import merge_answers, new_counters, score_counters
+from carspark.mining.permutations.answers import merge_answers, score_counters
+from carspark.mining.permutations.counters import RunCounter
 from carspark.mining.permutations.plan import make_plan
 from carspark.statistic.family import score_patterns
 from carspark.statistic.fisher import best_log_p, cross_difference, log_p_values
@@ -137,12 +138,15 @@ def test_huge_counters_are_scored_in_bounded_memory(pools):
         for row, size in zip(lacking, planes_for(plan.added), strict=True)
         for plane in range(size)
     ]
-    counters = new_counters(plan, (0, 3))
+    counters = RunCounter(plan, (0, 3)).zeros(1)[0]
     counters[0, :, 0] = planes
-    null = merge_answers(plan, 3, [score_counters(plan, (0, 3), 0, 3, counters)])
+    null = merge_answers(plan, 3, [score_counters(RunCounter(plan, (0, 3)), 0, 3, counters)])
     tracemalloc.start()
     score_counters(
-        make_plan(tree, coverage, np.arange(3), plan.totals, points), (0, 3), 0, 3, counters
+        RunCounter(make_plan(tree, coverage, np.arange(3), plan.totals, points), (0, 3)),
+        0,
+        3,
+        counters,
     )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

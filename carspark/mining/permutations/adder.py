@@ -29,21 +29,40 @@ def new_adder(rows: int) -> Adder:
     return Adder(lanes, lanes.reshape(-1), np.zeros(rows + 80, np.uint32), rows)
 
 
+class LabelStack(NamedTuple):
+    """The labels of a block under several groups of permutations."""
+
+    lanes: Array  # uint64[groups, ..., 8]: each group's, as in `Adder`
+    carries: Array  # uint32: scratch for `add_rows`
+    zero: int
+
+
+def stacked(adders: list[Adder], old: LabelStack | None) -> LabelStack:
+    """Put several adders' labels side by side, in the memory of an `old` stack if there is one."""
+    (lanes, _, rows, zero), count = adders[0], len(adders)
+    if count == 1:
+        return LabelStack(lanes[None], rows, zero)
+    stack = old or LabelStack(aligned(count * len(lanes)).reshape(count, -1, 8), rows, zero)
+    for own, adder in zip(stack.lanes, adders, strict=True):
+        own[:zero] = adder.lanes[:zero]
+    return stack
+
+
 def block_width(n_rows: int) -> int:
-    """The words in a block: those of `n_rows`, shared evenly among as few blocks as can be."""
+    """Return the words in a block: those of `n_rows`, shared evenly among the fewest blocks."""
     words = (n_rows + 63) // 64
     return math.ceil(words / math.ceil(words / BLOCK_WORDS))
 
 
 def planes_for(counts: Array) -> Array:
-    """The planes of counters that reach `counts`. They come in fours."""
+    """Return the planes of counters that reach `counts`. They come in fours."""
     planes: Array = (np.frexp(counts)[1].astype(np.int64) + 3) & -4
     return planes
 
 
 @inline
 def _add(total: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
-    """The sum of three bits, and the carry."""
+    """Return the sum of three bits, and the carry."""
     partial = total ^ a
     return partial ^ b, (total & a) | (partial & b)
 
@@ -58,22 +77,26 @@ def _add_four(lanes: Array, rows: Array, at: int, ones: Lanes, twos: Lanes) -> t
 
 
 @inline
-def add_rows(adder: Adder, count: int, counter: Array) -> None:
-    """Add the first `count` of `adder.rows`, which this overwrites, to a counter."""
-    lanes, rows = adder.lanes, adder.rows
+def add_rows(
+    lanes: Array, zero: int, rows: Array, carries: Array, count: int, counter: Array
+) -> None:
+    """Add the first `count` of `rows` to a counter. `lanes` and `zero` are as in `Adder`.
+
+    `carries`, uint32[count / 16 + 16], is scratch. It may be `rows`, which is then overwritten.
+    """
     # Sixteen rows leave one carry. The carries are the rows that the next four planes add.
     for plane in range(0, len(counter), 4):
         padding = rows[count:]
         for i in range(16):
-            padding[i] = adder.zero
+            padding[i] = zero
         ones, twos = load(counter, plane), load(counter, plane + 1)
         fours, eights = load(counter, plane + 2), load(counter, plane + 3)
         if plane and count <= 4:
             ones, twos, carry = _add_four(lanes, rows, 0, ones, twos)
             fours, carry = fours ^ carry, fours & carry
             eights, carry = eights ^ carry, eights & carry
-            rows[0], count, rounds = adder.zero + 1, 1, 0
-            store(lanes, adder.zero + 1, carry)
+            carries[0], count, rounds = zero + 1, 1, 0
+            store(lanes, zero + 1, carry)
         else:
             count = rounds = (count + 15) >> 4
         for i in range(rounds):
@@ -84,12 +107,13 @@ def add_rows(adder: Adder, count: int, counter: Array) -> None:
             ones, twos, b = _add_four(lanes, rows, 16 * i + 12, ones, twos)
             fours, second = _add(fours, a, b)
             eights, carry = _add(eights, first, second)
-            rows[i] = adder.zero + 1 + i
-            store(lanes, adder.zero + 1 + i, carry)
+            carries[i] = zero + 1 + i
+            store(lanes, zero + 1 + i, carry)
         store(counter, plane, ones)
         store(counter, plane + 1, twos)
         store(counter, plane + 2, fours)
         store(counter, plane + 3, eights)
+        rows = carries
 
 
 @kernel
@@ -106,7 +130,7 @@ def add_counter(total: Array, other: Array) -> None:
 
 @inline
 def subtract(whole: Array, part: Array, out: Array) -> None:
-    """Of counters. `part` may have fewer planes than `out`."""
+    """Subtract one counter from another. `part` may have fewer planes than `out`."""
     borrow = spread(0)
     for plane in range(len(out)):
         a, b = load(whole, plane), load(part, plane) if plane < len(part) else spread(0)
@@ -116,7 +140,7 @@ def subtract(whole: Array, part: Array, out: Array) -> None:
 
 @inline
 def lane_count(counter: Array, lane: int) -> int:
-    """One permutation's count."""
+    """Return one permutation's count."""
     count = 0
     for plane in range(len(counter)):
         count |= signed(counter[plane, lane >> 6] >> np.uint64(lane & 63) & ONE) << plane

@@ -20,7 +20,7 @@ _NEVER = 1 << 62
 
 
 def new_bounds(buffers: Buffers) -> Array:
-    """int64[slots, 4], for `fit_bounds` to set."""
+    """Return int64[slots, 4], for `fit_bounds` to set."""
     bounds = np.zeros((len(buffers.lows), 4), np.int64)
     bounds[:, BELOW], bounds[:, ABOVE] = buffers.lows - 1, buffers.lows + np.diff(buffers.starts)
     return bounds
@@ -59,7 +59,7 @@ def moved(p: Array, low: int, below: int, above: int, ceiling: float) -> tuple[i
 
 @inline
 def extremes(counter: Array, lanes: Lanes) -> tuple[int, int]:
-    """The least and the greatest count in some lanes of a counter, uint64[planes, 8]."""
+    """Return the least and the greatest count in some lanes of a counter, uint64[planes, 8]."""
     lowest, highest, least, greatest = lanes, lanes, 0, 0
     for plane in range(len(counter) - 1, -1, -1):
         bit = load(counter, plane)
@@ -71,7 +71,7 @@ def extremes(counter: Array, lanes: Lanes) -> tuple[int, int]:
 
 @inline
 def outside(counter: Array, below: int, above: int) -> Lanes:
-    """The lanes of a counter, uint64[planes, 8], that are at most `below` or at least `above`."""
+    """Return the lanes of a counter that are at most `below` or at least `above`."""
     is_past, is_high, low = spread(1), spread(1), below + 1
     for plane in range(len(counter)):
         bit, a, b = load(counter, plane), spread(~(low >> plane)), spread(~(above >> plane))

@@ -15,21 +15,21 @@ from carspark.mining.permutations.diffsets import Branch, list_added
 BLOCK_WORDS = 8  # counts are drawn for 64 times this many rows at a time
 
 
-class Counts(NamedTuple):
+class CountedLabels(NamedTuple):
     """One class's counts in a block of rows, each as a counter."""
 
     planes: Array  # uint64[rows * depth, 8]
     depth: int
 
 
-def as_counters(counts: Array) -> Counts:
-    """From int64[rows, 512]."""
+def as_counters(counts: Array) -> CountedLabels:
+    """Make a counter of each row of int64[rows, 512]."""
     depth = max(1, int(counts.max()).bit_length())
     planes = aligned(len(counts) * depth)
     by_row = planes.reshape(len(counts), depth, 8)
     for plane, bits in enumerate(_bits(counts, depth)):
         by_row[:, plane] = np.packbits(bits, axis=1, bitorder="little").view("<u8")
-    return Counts(planes, depth)
+    return CountedLabels(planes, depth)
 
 
 def _bits(counts: Array, depth: int) -> Iterator[Array]:
@@ -43,7 +43,7 @@ def add_counts(
     tidlists: Tidlists,
     branch: Branch,
     first: int,
-    counts: Counts,
+    counts: CountedLabels,
     path: Path,
     rows: Array,
     counters: Array,
@@ -57,7 +57,7 @@ def add_counts(
         own = counters[branch.planes[node] : branch.planes[node + 1]]
         # No sum outgrows its counter, so a row that is added has no bits past it.
         depth = counts.depth if counts.depth < len(own) else len(own)
-        for i in range(list_added(tidlists, branch, node, path, (first, first), rows)):
+        for i in range(list_added(tidlists, branch, node, path, first, rows)):
             start, carry = rows[i] * counts.depth, spread(0)
             for plane in range(depth):
                 a, b = load(own, plane), load(counts.planes, start + plane)

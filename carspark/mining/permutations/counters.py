@@ -1,210 +1,168 @@
-"""A permutation test in steps that sum over shards: count, add the counts, score, merge.
+"""Counts that sum over blocks of rows, and over shards, before any rule is scored.
 
-Counters hold, for each class and each node of a run, the count in each of a group's 512
+Counters hold, for each class and each node that adds rows, the count in each of a group's 512
 permutations. They are one array, uint64[classes, planes, 8], laid out by the plan and the run.
 """
 
-import math
-from collections.abc import Iterable, Iterator
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from carspark.basics.arrays import Array
 from carspark.compiled.bits import aligned
-from carspark.compiled.lanes import LANES
+from carspark.compiled.kernel import kernel
 from carspark.engines.cancel import checkpoint
-from carspark.mining.patterns.tidlists import Tidlists, new_path
-from carspark.mining.patterns.tree import Tree
+from carspark.mining.patterns.tidlists import Path, Tidlists, begin, new_path
+from carspark.mining.patterns.tree import Tree, parents, with_ancestors
 from carspark.mining.permutations import counted
 from carspark.mining.permutations.adder import (
     Adder,
+    LabelStack,
     add_counter,
+    add_rows,
     block_width,
-    new_adder,
     planes_for,
+    stacked,
 )
-from carspark.mining.permutations.diffsets import Branch
-from carspark.mining.permutations.plan import PermutationPlan, Run, branch_of
-from carspark.mining.permutations.scoring import new_scores, new_scratch, pooled_counts
-from carspark.mining.permutations.stratified import score_stratified
-from carspark.mining.permutations.sweep import PLANES, Room, Sweep, sweep
-
-COUNTER_BYTES = 32 << 20  # in one task, of counters or else of nodes
+from carspark.mining.permutations.derived import NONE, ROOT, Derivations, complete, no_derivations
+from carspark.mining.permutations.diffsets import Branch, list_added
+from carspark.mining.permutations.plan import PermutationPlan, Run, branch_of, nodes_of
+from carspark.mining.permutations.sweep import PLANES
 
 #: One group's shuffled labels, as (block, class, labels), block by block. Blocks are
 #: `block_width(rows)` words long, or as counted.py says. Classes are numbered as in the plan.
-Labels = Iterator[tuple[int, int, Adder | counted.Counts]]
-
-_NO_ROWS = Tidlists(0, np.zeros(1, np.int64), np.zeros(0, np.uint64), np.zeros(0, np.uint32), 0)
+Labels = Iterator[tuple[int, int, Adder | counted.CountedLabels]]
 
 
-class Answer(NamedTuple):
-    """What one group of permutations gave on one run of nodes."""
+class RunCounter:
+    """Adds rows to the counters of a run of nodes, and then works out every node's count."""
 
-    group: int
-    minima: Array  # float64[lanes in use]
-    points: Array  # int64: which of the plan's points have pooled counts
-    pooled: Array  # int64: the p-values at or below each of those, and above the point before
-
-
-class Null(NamedTuple):
-    """What all the permutations gave."""
-
-    minima: Array  # float64[permutations]: each one's smallest p-value
-    pooled: Array  # int64[points]: how many p-values, of all permutations, are at or below each
-
-
-def runs(plan: PermutationPlan) -> list[Run]:
-    """Part the nodes into runs whose counters take about COUNTER_BYTES at most."""
-    return split_by_size(counter_bytes(plan), (0, plan.tree.size))
-
-
-def counter_bytes(plan: PermutationPlan) -> Array:
-    """int64[nodes]: what each node's counters take."""
-    sizes: Array = planes_for(plan.added) * 64 * plan.classes
-    return sizes
-
-
-def split_by_size(sizes: Array, run: Run) -> list[Run]:
-    """Split a run evenly, into as few as take about COUNTER_BYTES each at most."""
-    start, stop = run
-    ends = np.cumsum(sizes[start:stop])
-    total = int(ends.max(initial=0))
-    inner = np.searchsorted(ends, np.linspace(0, total, math.ceil(total / COUNTER_BYTES) + 1)[1:-1])
-    return list(pairwise(sorted({start, *(start + inner).tolist(), stop})))
-
-
-def new_counters(plan: PermutationPlan, run: Run) -> Array:
-    """Counters at zero."""
-    return _zeros(plan, branch_of(plan, run))
-
-
-def add_shard(
-    plan: PermutationPlan,
-    sums: list[tuple[Run, Array]],
-    tidlists: Tidlists,
-    numbers: Array,
-    labels: Labels,
-) -> None:
-    """Add a shard's rows, under one group's labels, to the counters of each of some runs.
-
-    `numbers`, int32[items], gives the shard's own number for each of the tree's items.
-    """
-    sweepers = []
-    for run, counters in sums:
-        branch = branch_of(plan, run)
-        tree = Tree(numbers[branch.tree.items].astype(np.int32), branch.tree.depths)
-        sweepers.append(Sweeper(plan, branch._replace(tree=tree), counters, lanes=0))
-    width = block_width(tidlists.n_rows)
-    for block, label, drawn in labels:
-        for sweeper in sweepers:
-            if isinstance(drawn, counted.Counts):
-                sweeper.add_counts(tidlists, block * counted.BLOCK_WORDS, label, drawn)
-            else:
-                sweeper.add_block(tidlists, block * width, label, drawn)
-
-
-def add_counters(plan: PermutationPlan, run: Run, a: Array, b: Array) -> Array:
-    """Add the counters `b` to `a`, and return `a`. They must have counted different rows.
-
-    `b` may be flat and read-only, as it is when it comes from bytes.
-    """
-    add_counter(a.reshape(-1, 8), _writable(b).reshape(a.size // 8, 8))
-    return a
-
-
-def score_counters(
-    plan: PermutationPlan, run: Run, group: int, permutations: int, counters: Array
-) -> Answer:
-    """The p-values of counters to which every shard was added. `permutations` is of all groups."""
-    branch = branch_of(plan, run)
-    counters = _writable(counters).reshape(plan.classes, branch.planes[-1], 8)
-    sweeper = Sweeper(plan, branch, counters, lanes_of(group, permutations))
-    for label in range(plan.classes):
-        sweeper.sweep(_NO_ROWS, new_adder(0), label, (0, 0, 0), scores=True)
-    return sweeper.answer(group)
-
-
-def merge_answers(plan: PermutationPlan, permutations: int, answers: Iterable[Answer]) -> Null:
-    """Merge the answers of every group on every run, in any order."""
-    minima, pooled = np.full(permutations, plan.ceiling), np.zeros(len(plan.points), np.int64)
-    for answer in answers:
-        lanes = minima[answer.group * LANES :][:LANES]
-        np.minimum(lanes, answer.minima, out=lanes)
-        pooled[answer.points] += answer.pooled
-    return Null(minima, np.cumsum(pooled))
-
-
-def lanes_of(group: int, permutations: int) -> int:
-    """How many of the permutations are in this group."""
-    return min(LANES, permutations - group * LANES)
-
-
-class Sweeper:
-    """Calls the kernel for one branch, and holds its memory. It scores the first `lanes` lanes."""
-
-    def __init__(
-        self, plan: PermutationPlan, branch: Branch, counters: Array | None, lanes: int
-    ) -> None:
-        self._plan, self._branch, self._lanes = plan, branch, lanes
-        depth, points = branch.tree.depth, plan.points[: None if lanes else 0]
-        self._scores = new_scores(plan.buffers, points, lanes, plan.ceiling)
-        self._room = Room(
-            new_path(depth + 1, plan.width),
-            aligned((depth + 2) * PLANES),
-            np.zeros((depth + 1, 2), np.int64),
-            _zeros(plan, branch) if counters is None else counters,
-            new_scratch(int(branch.coverage.max()) if lanes else 0, lanes),
+    def __init__(self, plan: PermutationPlan, run: Run) -> None:
+        self.plan, (start, stop) = plan, run
+        whole, nodes, known = (
+            branch_of(plan, run),
+            nodes_of(plan, run),
+            plan.derivations or no_derivations(plan.tree),
+        )
+        # A count can follow only from others of the same run.
+        shift, wholes = start - (len(nodes) - (stop - start)), known.wholes[nodes]
+        derived = np.flatnonzero((wholes != NONE) & (nodes >= start))
+        ends = known.firsts[nodes[derived]], known.stops[nodes[derived]] - 1
+        is_within = (known.members[ends[0]] >= start) & (known.members[ends[1]] < stop)
+        own = wholes[derived]
+        derived = derived[is_within & ((own == ROOT) | ((start <= own) & (own < stop)))]
+        sources = np.zeros((3, len(nodes)), np.int64)
+        sources[0] = np.where(whole.uses_diffset, parents(whole.tree), NONE)
+        sources[0, derived] = np.where(wholes[derived] == ROOT, ROOT, wholes[derived] - shift)
+        sources[1:, derived] = known.firsts[nodes[derived]], known.stops[nodes[derived]]
+        self._sources = Derivations(
+            sources[0], sources[1], sources[2], known.members - shift, known.ranks[nodes]
         )
 
+        sizes = planes_for(plan.added[nodes])
+        sizes[derived] = 0
+        self._starts = np.append(0, np.cumsum(sizes))
+        kept = with_ancestors(whole.tree, np.flatnonzero(sizes))
+        tree = Tree(whole.tree.items[kept], whole.tree.depths[kept])
+        ends = np.searchsorted(kept, whole.ends[kept]).astype(np.int32)
+        starts = np.append(self._starts[kept], self._starts[-1])
+        self._adding = Branch._make([tree, *(column[kept] for column in whole[1:5]), ends, starts])
+        planes = np.append(0, np.cumsum(planes_for(whole.coverage)))
+        #: The run's nodes, with the places of their counts in what `counts` returns.
+        self.branch = whole._replace(uses_diffset=np.zeros(len(nodes), np.bool_), planes=planes)
+
+    def zeros(self, groups: int) -> Array:
+        """Return the counters of several groups, uint64[groups, classes, planes, 8]."""
+        shape = groups, self.plan.classes, int(self._starts[-1])
+        return aligned(shape[0] * shape[1] * shape[2]).reshape(*shape, 8)
+
     def add_block(
-        self, tidlists: Tidlists, start: int, label: int, adder: Adder, is_last: bool = False
-    ) -> None:
-        """Add the block that starts at word `start`. After the table's last block, score."""
-        end = min(start + adder.zero // 64, tidlists.n_words)
-        for first in range(start, end, self._plan.width):
-            stop = min(first + self._plan.width, end)
-            self.sweep(tidlists, adder, label, (start, first, stop), is_last and stop == end)
-
-    def add_counts(
-        self, tidlists: Tidlists, start: int, label: int, counts: counted.Counts
-    ) -> None:
-        """Add the block of counted rows that starts at word `start`."""
-        checkpoint()
-        path = new_path(self._branch.tree.depth + 1, counted.BLOCK_WORDS)
-        rows, counters = np.empty(64 * counted.BLOCK_WORDS + 64, np.uint32), self._room.counters
-        counted.add_counts(tidlists, self._branch, start, counts, path, rows, counters[label])
-
-    def sweep(
         self,
+        counters: Array,
         tidlists: Tidlists,
-        adder: Adder,
+        numbers: Array | None,
+        start: int,
         label: int,
-        words: tuple[int, int, int],
-        scores: bool,
+        drawn: LabelStack | Sequence[counted.CountedLabels],
     ) -> None:
+        """Add the rows from word `start` on, under each group's labels of one class.
+
+        `numbers`, int32[items], gives the tidlists' own number for each of the tree's items.
+        """
         checkpoint()
-        plan = self._plan
-        is_fisher, total = plan.nulls is None, int(plan.totals[label])
-        part = Sweep(*words, scores and is_fisher, label, plan.classes, plan.n_rows, total)
-        sweep(tidlists, self._branch, plan.buffers, adder, part, self._room, self._scores)
-        if scores and plan.nulls:
-            offset = int(plan.order[label]) if plan.classes > 1 else 0
-            score_stratified(self._branch, plan.nulls, offset, part, self._room, self._scores)
+        branch = self._adding
+        if numbers is not None:
+            branch = branch._replace(
+                tree=Tree(numbers[branch.tree.items].astype(np.int32), branch.tree.depths)
+            )
+        words = drawn.zero // 64 if isinstance(drawn, LabelStack) else counted.BLOCK_WORDS
+        path, rows = new_path(branch.tree.depth + 1, words), np.empty(64 * words + 80, np.uint32)
+        if isinstance(drawn, LabelStack):
+            _add_block(tidlists, branch, drawn, (start, label), path, rows, counters)
+        else:
+            for own, labels in zip(counters, drawn, strict=True):
+                counted.add_counts(tidlists, branch, start, labels, path, rows, own[label])
 
-    def answer(self, group: int) -> Answer:
-        pooled = pooled_counts(self._scores, self._plan.buffers)
-        points = np.flatnonzero(pooled)
-        return Answer(group, self._scores.minima[: self._lanes], points, pooled[points])
+    def counts(self, counters: Array, label: int) -> Array:
+        """Return each node's count of a class, from one group's counters of all the rows."""
+        planes, total = self.branch.planes, int(self.plan.totals[label])
+        out = aligned(int(planes[-1]) + PLANES)
+        out[planes[-1] :][[bit for bit in range(PLANES) if total >> bit & 1]] = ~np.uint64(0)
+        own = _writable(counters).reshape(self.plan.classes, self._starts[-1], 8)[label]
+        order = np.argsort(self._sources.ranks, kind="stable")
+        complete(order, self._sources, own, self._starts, planes, out)
+        return out
 
 
-def _zeros(plan: PermutationPlan, branch: Branch) -> Array:
-    planes = int(branch.planes.max(initial=0))
-    return aligned(plan.classes * planes).reshape(plan.classes, planes, 8)
+def side_by_side(
+    groups: Iterable[Labels], n_rows: int
+) -> Iterator[tuple[int, int, LabelStack | list[counted.CountedLabels]]]:
+    """Go through several groups' labels at once, and yield (first word, class, labels)."""
+    stack = None
+    for parts in zip(*groups, strict=True):
+        (block, label, _), drawn = parts[0], [part[2] for part in parts]
+        if adders := [each for each in drawn if isinstance(each, Adder)]:
+            stack = stacked(adders, stack)
+            yield block * block_width(n_rows), label, stack
+        else:
+            yield (
+                block * counted.BLOCK_WORDS,
+                label,
+                [each for each in drawn if not isinstance(each, Adder)],
+            )
+
+
+def add_counters(a: Array, b: Array) -> Array:
+    """Return the sum of two counters of different rows. It may take the memory of `a`."""
+    total = _writable(a)
+    add_counter(total.reshape(-1, 8), _writable(b).reshape(-1, 8))
+    return total
 
 
 def _writable(counters: Array) -> Array:
     # Numba would compile a kernel again for a read-only array.
     return np.require(counters, np.uint64, ["C", "A", "W"])
+
+
+@kernel
+def _add_block(
+    tidlists: Tidlists,
+    branch: Branch,
+    labels: LabelStack,
+    place: tuple[int, int],
+    path: Path,
+    rows: Array,
+    counters: Array,
+) -> None:
+    """Add a block to counters[groups, classes, planes, 8]. `place` is its first word and the class.
+
+    Each node's rows are listed once, in rows, uint32[rows of a block + 80], for all the groups.
+    """
+    start, label = place
+    begin(path, tidlists, start, start + (labels.zero >> 6))
+    for node in range(len(branch.coverage)):
+        count = list_added(tidlists, branch, node, path, start, rows)
+        if count:
+            for group in range(len(counters)):
+                own = counters[group, label][branch.planes[node] : branch.planes[node + 1]]
+                add_rows(labels.lanes[group], labels.zero, rows, labels.carries, count, own)

@@ -20,35 +20,39 @@ class Branch(NamedTuple):
     tests: Array  # int32[nodes]: which of the buffers' coverages a tested node has, else -1
     rarest: Array  # int32[nodes]: the least of `tests` in its subtree, or -1 if none is tested
     ends: Array  # int32[nodes]: the node after its subtree; it may lie past the branch
-    planes: Array  # int64[nodes + 1]: where each node's counter starts; empty if none are kept
+    planes: Array  # int64[nodes + 1]: where each node's counter starts; empty if none are kept.
+    # A node whose counter has no planes adds no rows.
 
 
 @inline
 def list_added(
-    tidlists: Tidlists, branch: Branch, node: int, path: Path, words: tuple[int, int], out: Array
+    tidlists: Tidlists, branch: Branch, node: int, path: Path, first: int, out: Array
 ) -> int:
     """Step down to a node, and list the rows that it must add. Returns how many they are.
 
-    `words` is (start, first): the path begins at word `first` of the tidlists, and rows are
-    counted from word `start`. The path's last level is for diffsets.
+    The path begins at word `first` of the tidlists, and rows are counted from there. Its last level
+    is for diffsets.
     """
-    (start, first), (items, depths), spare = words, branch.tree, len(path.sizes) - 1
+    (items, depths), spare = branch.tree, len(path.sizes) - 1
     level = depths[node]
     if path.sizes[level - 1] == 0:
         path.sizes[level] = 0
         return 0
-    target = spare if branch.uses_diffset[node] else level
+    is_idle = len(branch.planes) > 0 and branch.planes[node] == branch.planes[node + 1]
+    target = spare if branch.uses_diffset[node] and not is_idle else level
     count = narrow(path, level - 1, target, tidlists, first, items[node], target == level)
+    if is_idle:
+        return 0
     if target == spare and branch.ends[node] > node + 1:
         narrow(path, level - 1, level, tidlists, first, items[node], True)
     if count < path.sizes[target] == path.sizes[0]:
         squeeze(path, target)
-    _list_rows(path, target, count, first - start, out)
+    _list_rows(path, target, count, out)
     return count
 
 
 @outline
-def _list_rows(path: Path, level: int, count: int, offset: int, out: Array) -> None:
+def _list_rows(path: Path, level: int, count: int, out: Array) -> None:
     """Write the numbers of a level's `count` rows to out, uint32[count + 64]."""
     size = path.sizes[level]
     words, places, full = path.words[level], path.places[level], size == path.sizes[0]
@@ -57,7 +61,7 @@ def _list_rows(path: Path, level: int, count: int, offset: int, out: Array) -> N
     triples = 1 + (count > 2 * size) + (count > 4 * size) + (count > 6 * size)
     end = 0
     for i in range(size):
-        word, base = words[i], 64 * (offset + (i if full else signed(places[i])))
+        word, base = words[i], 64 * (i if full else signed(places[i]))
         at, least, end = end, end + 3 * triples, end + popcount(word)
         while True:
             second = word & (word - ONE)

@@ -19,7 +19,7 @@ _LIST = LANES + 2  # the room for a list of sets of lanes
 class Scores(NamedTuple):
     """What a task has seen so far."""
 
-    minima: Array  # float64[512]; 0 for the lanes past the last permutation
+    minima: Array  # float64[512 * groups]; 0 for the lanes past the last permutation
     ceiling: Array  # float64[1]: the largest minimum
     bounds: Array  # int64[slots, 4], as in `bounds.py`
     seen: Array  # int64, beside the static buffers' p-values: how often each turned up
@@ -27,50 +27,56 @@ class Scores(NamedTuple):
     pooled: Array  # int64[points + 1]: other p-values, by the first point at or above them
 
 
-class Scratch(NamedTuple):
+class ScoringRoom(NamedTuple):
     """The memory that scoring works in."""
 
-    masks: Array  # uint64[2 * _LIST + 1, 8]: two lists of sets of lanes, then the lanes in use
+    masks: Array  # uint64[2 * _LIST + groups, 8]: two lists of sets of lanes, then those in use
     values: Array  # int64[2 * _LIST]: the count that each set of lanes has
     buffer: Array  # float64[2, buffer_size]: the paper's dynamic buffer
 
 
 def new_scores(buffers: Buffers, points: Array, lanes: int, ceiling: float) -> Scores:
-    """For the first `lanes` lanes, whose minima start at `ceiling`."""
+    """Start the scores of the first `lanes` lanes, whose minima start at `ceiling`."""
     seen = np.zeros(len(buffers.p) if len(points) else 0, np.int64)
-    minima = np.where(np.arange(LANES) < lanes, ceiling, 0.0)
+    minima = np.where(_in_use(lanes), ceiling, 0.0)
     pooled = np.zeros(len(points) + 1, np.int64)
     return Scores(minima, np.array([ceiling]), new_bounds(buffers), seen, points, pooled)
 
 
-def new_scratch(coverage: int, lanes: int) -> Scratch:
-    """For the first `lanes` lanes, and rules of up to this coverage."""
-    masks = aligned(2 * _LIST + 1)
-    masks[-1] = np.packbits(np.arange(LANES) < lanes, bitorder="little").view("<u8")
+def new_scoring_room(coverage: int, lanes: int) -> ScoringRoom:
+    """Make room for the first `lanes` lanes, and rules of up to this coverage."""
+    in_use = np.packbits(_in_use(lanes), bitorder="little").view("<u8").reshape(-1, 8)
+    masks = aligned(2 * _LIST + len(in_use))
+    masks[2 * _LIST :] = in_use
     buffer = np.empty((2, buffer_size(coverage, DEPTH)))
-    return Scratch(masks, np.zeros(2 * _LIST, np.int64), buffer)
+    return ScoringRoom(masks, np.zeros(2 * _LIST, np.int64), buffer)
+
+
+def _in_use(lanes: int) -> Array:
+    return np.arange(math.ceil(lanes / LANES) * LANES) < lanes
 
 
 def pooled_counts(scores: Scores, buffers: Buffers) -> Array:
-    """For each point, the p-values that are at or below it and above the point before."""
+    """Count for each point the p-values at or below it, and above the point before."""
     pooled, hit = scores.pooled.copy(), np.flatnonzero(scores.seen)
     np.add.at(pooled, np.searchsorted(scores.points, buffers.p[hit] * (1 - TIE)), scores.seen[hit])
     return pooled[:-1]
 
 
 @inline
-def lanes_in_use(scratch: Scratch) -> Lanes:
-    return load(scratch.masks, 2 * _LIST)
+def lanes_in_use(scratch: ScoringRoom, group: int) -> Lanes:
+    return load(scratch.masks, 2 * _LIST + group)
 
 
 @inline
 def score_rule(
     counter: Array,
+    group: int,
     lanes: Lanes,
     table: tuple[int, int, int],
     slot: int,
     buffers: Buffers,
-    scratch: Scratch,
+    scratch: ScoringRoom,
     scores: Scores,
 ) -> None:
     """Note in `scores` the p-values of some lanes of a rule's counter, uint64[planes, 8].
@@ -93,7 +99,9 @@ def score_rule(
         is_buffered = 0 <= x - low < len(p)
         value = p[x - low] if is_buffered else math.exp(log_p(n, k, m, x))
         if value < ceiling:
-            lowered_ceiling |= lower(scores.minima, scratch.masks[i], value, ceiling)
+            lowered_ceiling |= lower(
+                scores.minima[LANES * group :], scratch.masks[i], value, ceiling
+            )
         if pools:
             times = count_lanes(load(scratch.masks, i))
             if is_static and is_buffered:
@@ -105,7 +113,7 @@ def score_rule(
 
 
 @inline
-def group_by_count(counter: Array, lanes: Lanes, scratch: Scratch) -> tuple[int, int]:
+def group_by_count(counter: Array, lanes: Lanes, scratch: ScoringRoom) -> tuple[int, int]:
     """Group lanes by their count, one bit at a time. Returns a range of masks and values."""
     masks, values = scratch.masks, scratch.values
     first, last = 0, 1
@@ -143,7 +151,7 @@ def lower(minima: Array, mask: Array, value: float, ceiling: float) -> bool:
 
 @inline
 def largest(values: Array, limit: float) -> float:
-    """The largest of `values`, none of which is over `limit`."""
+    """Return the largest of `values`, none of which is over `limit`."""
     found = 0.0
     for i in range(len(values)):
         if values[i] == limit:

@@ -3,8 +3,7 @@
 from carspark.basics.arrays import Array
 from carspark.compiled.bits import bit_length
 from carspark.compiled.kernel import inline, kernel
-from carspark.compiled.lanes import any_lane, count_lanes, load, spread, store
-from carspark.mining.permutations.adder import subtract
+from carspark.compiled.lanes import any_lane, count_lanes, load
 from carspark.mining.permutations.bounds import outside
 from carspark.mining.permutations.diffsets import Branch
 from carspark.mining.permutations.scoring import (
@@ -15,37 +14,27 @@ from carspark.mining.permutations.scoring import (
     lower,
     pool,
 )
-from carspark.mining.permutations.sweep import PLANES, Room, Sweep
+from carspark.mining.permutations.sweep import Room
 from carspark.statistic.saddlepoint import unremarkable
 from carspark.statistic.stratified import Nulls, shuffled_p
 
 
 @kernel
 def score_stratified(
-    branch: Branch, nulls: Nulls, offset: int, part: Sweep, room: Room, scores: Scores
+    branch: Branch, nulls: Nulls, offset: int, classes: int, room: Room, scores: Scores
 ) -> None:
-    """Note in `scores` one class's p-values, from counters to which all rows were added.
+    """Note in `scores` one class's p-values, from one group's counts in room.counts.
 
-    A tested node's entry of `nulls` is branch.tests[node] * part.classes + offset.
+    A tested node's entry of `nulls` is branch.tests[node] * classes + offset.
     """
-    counts, counters, scratch = room.counts, room.counters[part.label], room.scratch
-    for plane in range(PLANES):
-        store(counts, plane, spread(part.total >> plane))
+    scratch = room.scratch
     for node in range(len(branch.coverage)):
-        level, own = (
-            branch.tree.depths[node],
-            counters[branch.planes[node] : branch.planes[node + 1]],
-        )
-        counter = counts[PLANES * level : PLANES * level + bit_length(branch.coverage[node])]
-        if branch.uses_diffset[node]:
-            subtract(counts[PLANES * (level - 1) :], own, counter)
-        else:
-            for plane in range(len(counter)):
-                store(counter, plane, load(own, plane))
         if branch.tests[node] < 0:
             continue
-        test, ceiling = branch.tests[node] * part.classes + offset, scores.ceiling[0]
-        lanes = lanes_in_use(scratch)
+        first = branch.planes[node]
+        counter = room.counts[first : first + bit_length(branch.coverage[node])]
+        test, ceiling = branch.tests[node] * classes + offset, scores.ceiling[0]
+        lanes = lanes_in_use(scratch, 0)
         if not len(scores.points):
             below, above = _harmless(nulls, test, ceiling)
             lanes = lanes & outside(counter, below, above)
@@ -65,7 +54,7 @@ def score_stratified(
 
 @inline
 def _harmless(nulls: Nulls, test: int, ceiling: float) -> tuple[int, int]:
-    """Two counts, strictly between which no p-value is under the ceiling."""
+    """Return two counts, strictly between which no p-value is under the ceiling."""
     p: Array = nulls.p[nulls.starts[test] : nulls.starts[test + 1]]
     if not len(p):
         return unremarkable(nulls.cumulants[test, 0], nulls.cumulants[test, 1], ceiling)

@@ -1,13 +1,13 @@
-"""The permutation kernel: one walk down the tree, for one class, over some of the rows."""
+"""The permutation kernel: one walk down the tree, which scores one class."""
 
 from typing import NamedTuple
 
 from carspark.basics.arrays import Array
 from carspark.compiled.bits import bit_length, smaller
 from carspark.compiled.kernel import inline, kernel
-from carspark.compiled.lanes import any_lane, load, spread, store
+from carspark.compiled.lanes import any_lane, spread, store
 from carspark.mining.patterns.tidlists import Path, Tidlists, begin
-from carspark.mining.permutations.adder import Adder, add_rows, subtract
+from carspark.mining.permutations.adder import LabelStack, add_rows, subtract
 from carspark.mining.permutations.bounds import (
     ABOVE,
     BELOW,
@@ -18,20 +18,16 @@ from carspark.mining.permutations.bounds import (
     outside,
 )
 from carspark.mining.permutations.diffsets import Branch, list_added
-from carspark.mining.permutations.scoring import Scores, Scratch, lanes_in_use, score_rule
+from carspark.mining.permutations.scoring import Scores, ScoringRoom, lanes_in_use, score_rule
 from carspark.statistic.buffers import Buffers
 
 PLANES = 44  # enough for a count of 1e13
 _STALE = 0.7  # bounds are fitted again once the ceiling has fallen to this share
 
 
-class Sweep(NamedTuple):
-    """Which rows and which class."""
+class SweptClass(NamedTuple):
+    """The class that a sweep scores."""
 
-    start: int  # the word of the tidlists at which the adder's labels begin
-    first: int  # the words to add, up to `stop`: no more than the path is wide
-    stop: int
-    is_last: bool  # all other rows are in the counters, so the rules can be scored
     label: int
     classes: int  # how many are counted
     n_rows: int
@@ -42,10 +38,12 @@ class Room(NamedTuple):
     """A task's working memory."""
 
     path: Path
-    counts: Array  # uint64[(levels + 1) * PLANES, 8]: the counts along the path, and one to spare
-    most: Array  # int64[levels, 2]: along the path, any lane's most rows in the class, and outside
-    counters: Array  # uint64[classes, planes, 8]: what each node has added in earlier sweeps
-    scratch: Scratch
+    rows: Array  # uint32: those that the node at hand adds
+    along: Array  # uint64[groups, (levels + 1) * PLANES, 8]: the path's counts, and one to spare
+    #: int64[levels, groups, 2]: along the path, any lane's most rows in the class, and outside.
+    most: Array
+    counts: Array  # uint64[planes, 8]: every node's count, if the branch has planes
+    scratch: ScoringRoom
 
 
 @kernel
@@ -53,73 +51,76 @@ def sweep(
     tidlists: Tidlists,
     branch: Branch,
     buffers: Buffers,
-    adder: Adder,
-    part: Sweep,
+    labels: LabelStack,
+    swept: SweptClass,
     room: Room,
     scores: Scores,
 ) -> None:
-    """Add each node's shuffled labels to its counter, and in the last sweep score the rules.
+    """Score each node in each group: by its count in room.counts, or else by adding its rows.
 
-    Where one sweep takes all rows, no counters are kept. The last sweep skips the subtrees that
-    can change no minimum, unless p-values are pooled.
+    Subtrees that can change no minimum are skipped, unless p-values are pooled.
     """
-    begin(room.path, tidlists, part.first, part.stop)
-    counts, counters, spare = room.counts, room.counters[part.label], len(room.counts) - PLANES
-    for plane in range(PLANES):
-        store(counts, plane, spread(part.total >> plane))
+    begin(room.path, tidlists, 0, (tidlists.n_rows + 63) >> 6)
     most, bounds, depths = room.most, scores.bounds, branch.tree.depths
-    most[0, 0], most[0, 1] = part.total, part.n_rows - part.total
+    groups, spare = len(room.along), room.along.shape[1] - PLANES
+    for group in range(groups):
+        for plane in range(PLANES):
+            store(room.along[group], plane, spread(swept.total >> plane))
+        most[0, group, 0], most[0, group, 1] = swept.total, swept.n_rows - swept.total
     # Rules up to this coverage have bounds, which hold for the ceiling `fitted` or any lower one.
     reach, fitted = 0, 2.0
-    if part.is_last and len(bounds) > part.label and not len(scores.points):
-        reach = buffers.coverages[(len(bounds) - part.label - 1) // part.classes]
+    if len(bounds) > swept.label and not len(scores.points):
+        reach = buffers.coverages[(len(bounds) - swept.label - 1) // swept.classes]
 
     node = 0
     while node < len(depths):
         if reach and scores.ceiling[0] < fitted * _STALE:
             fitted = scores.ceiling[0]
-            fit_bounds(bounds, buffers, part.label, part.classes, fitted)
+            fit_bounds(bounds, buffers, swept.label, swept.classes, fitted)
         level, coverage, end = depths[node], branch.coverage[node], branch.ends[node]
-        if coverage <= reach:
-            rarest = branch.rarest[node] * part.classes + part.label
-            if rarest < 0 or _is_hopeless(bounds, rarest, coverage, most, level - 1):
-                node = end
+        rarest, slot = (
+            branch.rarest[node] * swept.classes + swept.label,
+            branch.tests[node] * swept.classes + swept.label,
+        )
+        added = -1  # until a group needs the rows
+        for group in range(groups):
+            if coverage <= reach and (
+                rarest < 0 or _is_hopeless(bounds, rarest, coverage, most[level - 1, group])
+            ):
+                most[level, group, 0] = most[level, group, 1] = -1
                 continue
-
-        added = list_added(tidlists, branch, node, room.path, (part.start, part.first), adder.rows)
-        if len(branch.planes):
-            own = counters[branch.planes[node] : branch.planes[node + 1]]
-        else:
-            own = counts[spare : spare + ((bit_length(added) + 3) & -4)]
-            for plane in range(len(own)):
-                store(own, plane, spread(0))
-        if added:
-            add_rows(adder, added, own)
-        if part.is_last:
-            counter = counts[PLANES * level : PLANES * level + bit_length(coverage)]
-            if branch.uses_diffset[node]:
-                subtract(counts[PLANES * (level - 1) :], own, counter)
+            if len(branch.planes):
+                first, added = branch.planes[node], 0
+                counter = room.counts[first : first + bit_length(coverage)]
             else:
-                for plane in range(len(counter)):
-                    store(counter, plane, load(own, plane))
-            lanes, slot = lanes_in_use(room.scratch), branch.tests[node] * part.classes + part.label
-            is_wanted = slot >= 0
+                if added < 0:
+                    added = list_added(tidlists, branch, node, room.path, 0, room.rows)
+                along, uses_diffset = room.along[group], branch.uses_diffset[node]
+                first = spare if uses_diffset else PLANES * level
+                own = along[first : first + ((bit_length(added) + 3) & -4)]
+                for plane in range(len(own)):
+                    store(own, plane, spread(0))
+                add_rows(labels.lanes[group], labels.zero, room.rows, labels.carries, added, own)
+                counter = along[PLANES * level : PLANES * level + bit_length(coverage)]
+                if uses_diffset:
+                    subtract(along[PLANES * (level - 1) :], own, counter)
+            lanes, is_wanted = lanes_in_use(room.scratch, group), slot >= 0
             if reach and end > node + 1:
                 least, greatest = extremes(counter, lanes)
-                most[level, 0], most[level, 1] = greatest, coverage - least
+                most[level, group, 0], most[level, group, 1] = greatest, coverage - least
                 if is_wanted and coverage <= reach:
                     is_wanted = least <= bounds[slot, BELOW] or greatest >= bounds[slot, ABOVE]
             if is_wanted and coverage <= reach:
                 lanes = lanes & outside(counter, bounds[slot, BELOW], bounds[slot, ABOVE])
             if is_wanted and any_lane(lanes):
-                table = part.n_rows, part.total, coverage
-                score_rule(counter, lanes, table, slot, buffers, room.scratch, scores)
-        node += 1
+                table = swept.n_rows, swept.total, coverage
+                score_rule(counter, group, lanes, table, slot, buffers, room.scratch, scores)
+        node = end if added < 0 else node + 1
 
 
 @inline
-def _is_hopeless(bounds: Array, slot: int, coverage: int, most: Array, parent: int) -> bool:
-    """Whether no rule whose coverage lies between the slot's and `coverage` can lower a minimum."""
+def _is_hopeless(bounds: Array, slot: int, coverage: int, most: Array) -> bool:
+    """Tell whether no rule of a coverage from the slot's up to `coverage` can lower a minimum."""
     inside, others = bounds[slot, IN_CLASS], bounds[slot, OUT_OF_CLASS]
-    has_too_few: bool = smaller(most[parent, 0], coverage) < inside
-    return has_too_few & bool(smaller(most[parent, 1], coverage) < others)
+    has_too_few: bool = smaller(most[0], coverage) < inside
+    return has_too_few & bool(smaller(most[1], coverage) < others)

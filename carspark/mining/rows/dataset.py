@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from carspark.basics.arrays import Array
 from carspark.conditions.condition import Item
 from carspark.mining.patterns.miner import Patterns
 from carspark.mining.patterns.tree import Lists, Tree
-from carspark.mining.permutations.counters import Null
+from carspark.mining.permutations.answers import Null
 from carspark.mining.permutations.plan import PermutationPlan
 from carspark.mining.rows.shard import Shard
 from carspark.mining.shuffles.choice import Design, StratumTotals
@@ -78,6 +80,14 @@ class Dataset(NamedTuple):
     @property
     def totals(self) -> Array:
         return self.rows.totals
+
+    @property
+    def columns(self) -> Array:
+        """Each item's column, as int64[items]. An element of a basket has one of its own."""
+        numbers: dict[object, int] = {}
+        conditions = (item.condition for item in self.items)
+        keys = (own if own.kind == "contains" else own.column for own in conditions)
+        return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
 
     @property
     def size(self) -> int:

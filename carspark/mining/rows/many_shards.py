@@ -13,7 +13,7 @@ from carspark.basics.arrays import Array
 from carspark.engines.engine import Kept, Shared
 from carspark.mining.patterns.miner import Patterns
 from carspark.mining.patterns.tree import Lists, Tree
-from carspark.mining.permutations.counters import Null
+from carspark.mining.permutations.answers import Null
 from carspark.mining.permutations.plan import PermutationPlan
 from carspark.mining.rows.one_shard import OneShard
 from carspark.mining.rows.permuting import permute_on_shards

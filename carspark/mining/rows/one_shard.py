@@ -17,7 +17,7 @@ from carspark.mining.patterns.closure import closures
 from carspark.mining.patterns.miner import Patterns, mine_patterns
 from carspark.mining.patterns.tidlists import Tidlists, build_tidlists, rows_holding
 from carspark.mining.patterns.tree import Lists, Tree
-from carspark.mining.permutations.counters import Null
+from carspark.mining.permutations.answers import Null
 from carspark.mining.permutations.plan import PermutationPlan
 from carspark.mining.permutations.tasks import permute
 from carspark.mining.rows.shard import Shard

@@ -91,7 +91,7 @@ def _draw(
     for row in range(rows):
         store(lanes, row, load(lanes, row) & load(free, row))
         adder.rows[row] = row
-    add_rows(adder, rows, counter)
+    add_rows(lanes, adder.zero, adder.rows, adder.rows, rows, counter)
 
     mask = 1
     while mask < rows:

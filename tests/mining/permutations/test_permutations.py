@@ -1,5 +1,5 @@
 from collections import Counter
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 from math import factorial, prod
 
@@ -23,7 +23,7 @@ from scipy import stats
 import carspark
 from carspark.engines.local import LocalEngine
 from carspark.mining.patterns import tidlists
-from carspark.mining.permutations import adder, counters, plan, tasks
+from carspark.mining.permutations import adder, answers, counters, plan, tasks
 from carspark.mining.shuffles import shuffle
 from carspark.mining.shuffles.free import FreeDesign
 from carspark.prepared.encoding.transactions import take
@@ -32,7 +32,9 @@ from carspark.statistic import buffers
 
 def null_of(found, points, permutations, seed, threads=1, ceiling=1.0):
     dataset, (tree, coverage, _), tested, *_ = found
-    planned = plan.make_plan(tree, coverage, tested, dataset.totals, np.array(points, float))
+    planned = plan.make_plan(
+        tree, coverage, tested, dataset.totals, np.array(points, float), None, dataset.columns
+    )
     planned = planned._replace(ceiling=ceiling)
     labels = partial(FreeDesign(dataset.totals, dataset.rows.shard_sizes, seed).labels, 0, None)
     return tasks.permute(LocalEngine(threads), dataset.rows.tidlists, planned, permutations, labels)
@@ -83,9 +85,9 @@ def scipy_p_values(found, labels):
 SQUEEZED = [
     (adder, "BLOCK_WORDS", 16),
     (tasks, "PIECE_BYTES", 1),
-    (counters, "COUNTER_BYTES", 20_000),
+    (plan, "RUN_BYTES", 40_000),
     (tasks, "_LEAST_WORK", 1),
-    (plan, "_CACHED_WORDS", 5),
+    (plan, "DERIVING_ROWS", 0),
     (tidlists, "_DENSE_BYTES", 0),
     (buffers, "ROOM", 400),
 ]
@@ -121,36 +123,34 @@ def test_counters_sum_over_shards(monkeypatch, shares):
     dataset, (tree, coverage, _), tested, *_ = found
     n_items, edges = len(dataset.items), [0, 1, 65, 200, 3000]
     points = np.geomspace(1.1e-5, 0.97, 40)
-    planned = plan.make_plan(tree, coverage, tested, dataset.totals, points)
+    planned = plan.make_plan(tree, coverage, tested, dataset.totals, points, None, dataset.columns)
     dealt = shuffled_labels(dataset.totals, 1, 512)
 
     def labels(start, stop, classes):
         given = np.array([(dealt[:, start:stop] == c).sum(axis=1) for c in range(len(shares))])
         return shuffle.shuffles(given, np.random.default_rng(start), classes)
 
-    def counted(run, start, stop):
+    def counted(counter, start, stop):
         rows = take(dataset.rows.transactions, np.arange(start, stop), np.arange(n_items))
         counts = np.bincount(rows.codes, minlength=n_items)
         numbers = np.argsort(np.argsort(counts)).astype(np.int32)
         own = tidlists.build_tidlists(take(rows, np.arange(rows.size), numbers), np.sort(counts))
-        out = counters.new_counters(planned, run)
-        counters.add_shard(
-            planned, [(run, out)], own, numbers, labels(start, stop, planned.classes)
-        )
+        out = counter.zeros(1)
+        for block in counters.side_by_side([labels(start, stop, planned.classes)], rows.size):
+            counter.add_block(out, own, numbers, *block)
         return np.frombuffer(out.tobytes(), np.uint64)
 
-    answers = []
-    for run in counters.runs(planned):
-        total = counters.new_counters(planned, run)
-        for shard in pairwise(edges):
-            counters.add_counters(planned, run, total, counted(run, *shard))
-        answers.append(counters.score_counters(planned, run, 0, 300, total))
-    null = counters.merge_answers(planned, 300, answers)
+    scored = []
+    for run in plan.split_by_size(plan.counter_bytes(planned), (0, tree.size)):
+        counter = counters.RunCounter(planned, run)
+        total = reduce(counters.add_counters, (counted(counter, *at) for at in pairwise(edges)))
+        scored.append(answers.score_counters(counter, 0, 300, total))
+    null = answers.merge_answers(planned, 300, scored)
 
     drawn = np.hstack([unpacked(labels(a, b, len(shares)), b - a) for a, b in pairwise(edges)])
     assert (np.sort(drawn, axis=1) == np.sort(dealt, axis=1)).all()
     p = scipy_p_values(found, drawn[:300])
-    assert len(answers) > 1
+    assert len(scored) > 1
     np.testing.assert_allclose(null.minima, p.min(axis=1), rtol=1e-7)
     assert null.pooled.tolist() == [np.count_nonzero(p <= point) for point in points]
 
@@ -169,6 +169,29 @@ def test_skipping_subtrees_changes_no_minimum(monkeypatch, shares, ceiling, chan
     expected = np.minimum(null_of(found, [0.5], 900, 0).minima, ceiling)
     assert expected.min() < ceiling
     np.testing.assert_array_equal(null_of(found, [], 900, 0, ceiling=ceiling).minima, expected)
+
+
+@pytest.mark.parametrize("run_bytes", [64 << 20, 30_000])
+@pytest.mark.parametrize("shares", [[0.3, 0.7], [0.2, 0.3, 0.5]])
+def test_derived_counts_are_those_of_the_rows(monkeypatch, shares, run_bytes):
+    """Missing cells, rare values and baskets leave families that do not cover their whole."""
+    monkeypatch.setattr(plan, "RUN_BYTES", run_bytes)
+    random = np.random.default_rng(0)
+    table = noise(4000, [2, 2, 3, 4, 60], shares)
+    table = table.append_column("gaps", [random.choice(["a", "b", None], 4000).tolist()])
+    table = table.append_column("basket", [random.choice(["x", "y", "x,y", "z"], 4000).tolist()])
+    found = mined(table, min_support=70, discretize="none", baskets=["basket"])
+    points = np.geomspace(1e-4, 0.97, 40)
+    monkeypatch.setattr(plan, "DERIVING_ROWS", 10**9)
+    plain = null_of(found, points, 600, 0)
+    monkeypatch.setattr(plan, "DERIVING_ROWS", 0)
+    derived = null_of(found, points, 600, 0)
+    assert (plain.minima == derived.minima).all() and (plain.pooled == derived.pooled).all()
+    (tree, coverage, _), dataset = found.patterns, found.dataset
+    planned = plan.make_plan(
+        tree, coverage, found.tested, dataset.totals, points, None, dataset.columns
+    )
+    assert planned.work.sum() < 0.6 * planned.added.sum()
 
 
 def test_a_permutation_depends_on_the_seed_and_its_number_alone():

@@ -144,7 +144,7 @@ def test_row_order_threads_and_passes_change_no_bit(correction, monkeypatch):
     options = {"label": "class", "correction": correction, "shard_rows": 800, "min_support": 150}
     first = carspark.mine(table, threads=1, **options)
     monkeypatch.setattr(permuting, "PASS_BYTES", 1)
-    monkeypatch.setattr("carspark.mining.permutations.counters.COUNTER_BYTES", 100_000)
+    monkeypatch.setattr("carspark.mining.permutations.plan.RUN_BYTES", 100_000)
     monkeypatch.setattr("carspark.prepared.shards.buckets.BLOCK_ROWS", 50)
     shuffled = table.take(np.random.default_rng(1).permutation(len(table)))
     batched = pa.Table.from_batches(shuffled.to_batches(max_chunksize=700))
