@@ -15,6 +15,7 @@ from benchmarks import (
     findings,
     findings_truth,
     paper,
+    release,
     scale,
     scaling,
     startup,
@@ -36,6 +37,7 @@ BENCHMARKS = {
     "weights": designs.weights,
     "groups": designs.groups,
     "reading": scale.reading,
+    "release": release.release,
     "scale": scale.scale,
     "billion": scale.billion,
     "baskets": baskets.baskets,
@@ -56,13 +58,15 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="the folder of public tables")
     parser.add_argument("--wylight", help="the executable of Westfall-Young light")
     parser.add_argument("--scratch", type=Path, help="where to keep generated tables (1 GB)")
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier release")
     given = parser.parse_args()
-    on_request = {"billion", "find-billion", *([] if given.wylight else ["wylight"])}
+    lacking = {name for name in ("wylight", "release") if not getattr(given, name)}
+    on_request = {"billion", "find-billion", *lacking}
     names = given.names or [name for name in BENCHMARKS if name not in on_request]
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark called {min(unknown)}")
-    if "wylight" in names and not given.wylight:
-        parser.error("that benchmark needs --wylight")
+    if needy := lacking & set(names):
+        parser.error(f"that benchmark needs --{min(needy)}")
 
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     quiet()

@@ -67,7 +67,7 @@ def savings(given: Namespace) -> None:
         absent = empty._replace(lows=empty.lows[:0], starts=empty.starts[:1])
         plans = [
             plan,
-            plan._replace(added=plan.coverage),
+            plan._replace(added=plan.coverage, derivations=None),
             plan._replace(buffers=absent),  # each rule fills a buffer of its own
             plan._replace(buffers=empty),  # each count that turns up is worked out
         ]

@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 
 import carspark
+from benchmarks import large_tables
 from benchmarks.measure import COLUMNS, PERMUTATIONS, fastest, in_turn, random_file, show
 from carspark.engines.session import spark_session
 from carspark.study.generator import rules_path
@@ -34,23 +35,27 @@ TERMS = {
 
 
 def reading(given: Namespace) -> None:
-    """Ten million rows on Spark, against Spark's bare scan and against the in-process job."""
-    path = random_file(given.scratch, 10_000_000)
+    """Time what Spark adds to the in-process job on ten million rows, in its own bare scans."""
+    rows = []
     with spark_session("local[2]") as spark:
-        frame = spark.read.parquet(str(path)).where("a1 IS NOT NULL")
-        jobs = [partial(_mine, frame), partial(_mine, path), partial(_mine, path, spark=spark)]
-        scan, *seconds = in_turn(
-            frame.write.format("noop").mode("overwrite").save,
-            *(partial(job, max_findings=0) for job in jobs),
-            *jobs,
-            rounds=3,
-        )
-    rows = [
-        [name, filtered, filtered / scan, local, on_spark, on_spark / local]
-        for name, (filtered, local, on_spark) in (("no", seconds[:3]), ("yes", seconds[3:]))
+        for name, make in (("text", large_tables.text), ("lake", large_tables.lake)):
+            path = make(given.scratch, 10**7)
+            frame = spark.read.parquet(str(path))
+            frame = frame.where(f"{frame.columns[0]} IS NOT NULL")
+            jobs = partial(_mine, path), partial(_mine, path, spark=spark), partial(_mine, frame)
+            bare = frame.write.format("noop").mode("overwrite").save
+            scan, local, *others = in_turn(bare, *jobs, rounds=2)
+            rows.append([name, scan, local, *(x for s in others for x in (s, (s - local) / scan))])
+    header = [
+        "table",
+        "scan, s",
+        "in-process, s",
+        "path, s",
+        "scans added",
+        "frame, s",
+        "scans added",
     ]
-    header = ["findings", "frame, s", "× scan", "in-process, s", "path on Spark, s", "× in-process"]
-    show(f"Ten million rows on local[2], which Spark scans in {scan:.3g} s", header, rows)
+    show("Ten million rows at 5% support on local[2]", header, rows)
 
 
 def scale(given: Namespace) -> None:

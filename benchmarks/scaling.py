@@ -4,11 +4,12 @@ import tracemalloc
 from argparse import Namespace
 from functools import partial
 
-import numba
 import numpy as np
 import pyarrow as pa
+from pyarrow.dataset import dataset
 
 import carspark
+from benchmarks import large_tables
 from benchmarks.measure import (
     PERMUTATIONS,
     fastest,
@@ -21,8 +22,11 @@ from benchmarks.measure import (
     show,
     warm,
 )
-from carspark.compiled.bits import aligned, popcount
+from carspark.compiled.bits import aligned
+from carspark.compiled.kernel import kernel
+from carspark.compiled.lanes import LANES
 from carspark.engines.local import LocalEngine
+from carspark.mining.permutations.adder import add_rows, new_adder
 
 
 def scaling(given: Namespace) -> None:
@@ -42,16 +46,19 @@ def scaling(given: Namespace) -> None:
 
 
 def rate(given: Namespace) -> None:
-    left, right = (aligned(1, 1024)[0] for _ in range(2))
-    limit = 64 * len(left) * 100_000 / warm(lambda: _and_popcount(left, right, 100_000))[0]
+    """Set the permutation stage against the adder alone, on rows that are already listed."""
+    adder, counter, random = new_adder(1 << 16), aligned(20), np.random.default_rng(0)
+    listed = np.append(np.sort(random.choice(1 << 16, 1024, False)), [0] * 16).astype(np.uint32)
+    limit = warm(partial(_add_again, adder, listed, counter, 50_000))[0] / (1024 * 50_000)
     rows = []
-    for size, classes in ((1000, 2), (100_000, 2), (100_000, 5), (1_000_000, 2), (10_000_000, 2)):
-        found = mined(random_file(given.scratch, size, classes=classes), min_support=0.05)
-        seconds = warm(_stage(found), 3)[0]
-        reached = size * found.tests.size * PERMUTATIONS / seconds
-        rows.append([size, classes, found.tests.size, seconds, reached, reached / limit])
-    header = ["rows", "classes", "tests", "s", "rows × tests × permutations a second"]
-    show(f"Against AND + popcount at {limit:.3g} a second", [*header, "share of that"], rows)
+    for name, make in (("text", large_tables.text), ("lake", large_tables.lake)):
+        found = mined(dataset(make(given.scratch, 10**7)).head(10**6))
+        plan, groups = plan_of(found), -(-PERMUTATIONS // LANES)
+        seconds = warm(_stage(found), 2)[0]
+        each = [seconds / groups / float(own.sum()) for own in (plan.coverage, plan.work)]
+        rows.append([name, seconds, *(1e9 * own for own in each), each[1] / limit])
+    header = ["table", "s", "ns a covered row", "ns an added row", "× the adder"]
+    show(f"A million rows on one thread. The adder takes {1e9 * limit:.2g} ns a row", header, rows)
 
 
 def adult_growth(given: Namespace) -> None:
@@ -87,11 +94,7 @@ def _peak(work) -> int:
     return peak
 
 
-@numba.njit
-def _and_popcount(left, right, rounds):
-    total = 0
+@kernel
+def _add_again(adder, rows, counter, rounds):
     for _ in range(rounds):
-        for i in range(len(left)):
-            total += popcount(left[i] & right[i])
-        left[0] += np.uint64(1)  # or the compiler would do one round and multiply
-    return total
+        add_rows(adder.lanes, adder.zero, rows, adder.rows, len(rows) - 16, counter)
