@@ -129,7 +129,7 @@ def numbers(column: pa.Array, scale: str, na_values: Sequence[str]) -> Array:
         result = _typed(column.dictionary_decode() if hasattr(column, "dictionary") else column)
     if na_values:
         marks = missing_numbers(scale, na_values)
-        if is_single(column.type):
+        if is_float32(column.type):
             marks = marks.astype(np.float32)
         result = np.where(np.isin(result, marks), np.nan, result)
     return result
@@ -142,7 +142,7 @@ def missing_numbers(scale: str, na_values: Sequence[str]) -> Array:
     return found
 
 
-def is_single(type: pa.DataType) -> bool:
+def is_float32(type: pa.DataType) -> bool:
     """Tell whether cells are 32-bit floats, which must be compared with 32-bit cuts."""
     return bool(pa.types.is_float32(plain(type)))
 

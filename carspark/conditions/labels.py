@@ -43,7 +43,7 @@ class Target(NamedTuple):
 
     def _compared(self, column: pa.Array, na_values: Sequence[str]) -> Array:
         sign = self.name[: 2 if "=" in self.name else 1]
-        precision = np.float32 if cells.is_single(column.type) else np.float64
+        precision = np.float32 if cells.is_float32(column.type) else np.float64
         numbers = cells.numbers(column, "number", na_values)
         is_met = _SIGNS[sign](numbers, precision(self.name.removeprefix(sign)))
         classes = np.where(is_met, MET, NOT_MET).astype(np.int32)

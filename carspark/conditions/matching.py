@@ -19,7 +19,7 @@ _MOST_ROWS = 1 << 16  # whose conditions are tested at a time
 _MOST_WORDS = 1 << 17  # of rules' bitmaps at a time
 
 
-class Column(NamedTuple):
+class ColumnConditions(NamedTuple):
     """Holds the conditions that the rules put on one column."""
 
     name: str  # as it was mined
@@ -41,7 +41,7 @@ class Column(NamedTuple):
 class Matcher:
     """Matches rules, held as lists of conditions that are numbered through the columns."""
 
-    columns: list[Column]
+    columns: list[ColumnConditions]
     starts: Array  # int64[rules + 1]: rule i has numbers[starts[i]:starts[i + 1]], one or more
     numbers: Array  # int32
 
@@ -56,7 +56,7 @@ class Matcher:
         numbers = {c: number for number, c in enumerate(c for each in asked.values() for c in each)}
         lengths = pc.list_value_length(conditions).to_numpy()
         return cls(
-            [Column(name, readings[name], asked[name]) for name in asked],
+            [ColumnConditions(name, readings[name], asked[name]) for name in asked],
             np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]),
             np.array([numbers[condition] for condition in listed], np.int32),
         )
@@ -162,7 +162,7 @@ def _of_numbers(
     conditions: Sequence[Condition], array: pa.Array, reading: Reading
 ) -> Iterator[Array]:
     numbers = cells.numbers(_on_scale(array, reading), reading.read_as, reading.na_values)
-    precision = np.float32 if cells.is_single(array.type) else np.float64
+    precision = np.float32 if cells.is_float32(array.type) else np.float64
     for condition in conditions:
         _, kind, text, lower, upper = condition
         if kind == "equals":

@@ -173,8 +173,8 @@ class ColumnSql:
             return f"DATE '{text}'"
         if scale == "timestamp":
             return self._timestamp(text if " " in text else f"{text} 00:00:00")
-        if not text or cells.is_single(self.type):
-            kind = "FLOAT" if cells.is_single(self.type) else "DOUBLE"
+        if not text or cells.is_float32(self.type):
+            kind = "FLOAT" if cells.is_float32(self.type) else "DOUBLE"
             return f"CAST('{text or ('Infinity' if number > 0 else '-Infinity')}' AS {kind})"
         return f"{text}D" if len(text) > 15 else text
 
@@ -190,7 +190,7 @@ class ColumnSql:
         if kind in ("date", "timestamp"):
             return f"DATE '{word}'" if kind == "date" else self._timestamp(word)
         if pa.types.is_floating(type):
-            return f"CAST('{word or 'NaN'}' AS {'FLOAT' if cells.is_single(type) else 'DOUBLE'})"
+            return f"CAST('{word or 'NaN'}' AS {'FLOAT' if cells.is_float32(type) else 'DOUBLE'})"
         return f"{word}BD" if pa.types.is_decimal(type) else word
 
 

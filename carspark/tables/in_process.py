@@ -9,7 +9,7 @@ from carspark.tables.files.listing import Listing, is_large
 from carspark.tables.files.partitions import Partitioned, partitioned
 from carspark.tables.locations import without_credentials
 from carspark.tables.options import ReadOptions
-from carspark.tables.stored import Stored
+from carspark.tables.stored import OpenedTable
 from carspark.tables.text.baskets import open_baskets
 from carspark.tables.text.reader import open_text
 from carspark.tables.typed.arff import open_arff
@@ -24,7 +24,7 @@ from carspark.tables.typed.workbook import open_workbooks
 READ_HERE = (*TEXT, "parquet", "orc", "json", "delta", *ONLY_IN_PROCESS)
 
 
-def open_files(uri: str, listing: Listing, options: ReadOptions, known: Notations) -> Stored:
+def open_files(uri: str, listing: Listing, options: ReadOptions, known: Notations) -> OpenedTable:
     """Open the listed files as one table. `known` settles the ambiguous notations of text."""
     kind = listing.format
     check_read_here(kind)
@@ -39,7 +39,7 @@ def open_files(uri: str, listing: Listing, options: ReadOptions, known: Notation
 
 def _open(
     kind: str, table: Partitioned, name: str, options: ReadOptions, known: Notations
-) -> Stored:
+) -> OpenedTable:
     match kind:
         case "parquet":
             return open_parquet(table, name)

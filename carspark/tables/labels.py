@@ -10,7 +10,7 @@ import pyarrow as pa
 from carspark.basics.errors import InputError
 from carspark.tables.frames.columns import column_name, count_codes, from_numpy, from_series
 from carspark.tables.frames.in_memory import comes_from, plain_table
-from carspark.tables.stored import Stored, all_rows, held
+from carspark.tables.stored import OpenedTable, all_rows, held
 
 __all__ = ["column_name", "is_values", "label_name", "with_labels"]
 
@@ -27,7 +27,7 @@ def label_name(values: Any) -> str:
     return "label" if name is None or name == "" else column_name(name)
 
 
-def with_labels(stored: Stored, data: object, labels: Mapping[str, Any]) -> Stored:
+def with_labels(stored: OpenedTable, data: object, labels: Mapping[str, Any]) -> OpenedTable:
     """Add these columns, row by row, to the table that was opened from `data`, in memory."""
     if not labels:
         return stored

@@ -21,7 +21,7 @@ from carspark.tables.locations import scheme, without_credentials
 from carspark.tables.on_spark import open_listed, open_unlisted
 from carspark.tables.options import ReadOptions
 from carspark.tables.source import LocalSource, Source, SparkSource
-from carspark.tables.stored import Stored, local_source, respelt_source
+from carspark.tables.stored import OpenedTable, local_source, respelt_source
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -45,7 +45,7 @@ def open_table(
     are `needed` can be had by name even from sparse data. `added` are labels, one for each row.
     """
     known, added = notations or {}, added or {}
-    opened: Source | Stored
+    opened: Source | OpenedTable
     if isinstance(data, LocalSource | SparkSource):
         name, opened = data.name, data
     elif file := _copy_if_read_once(data, options):
@@ -61,7 +61,7 @@ def open_table(
             opened = filtered(name, data, options.where)
         else:
             name, opened = open_in_memory(data, [*needed, *added])
-    if isinstance(opened, Stored):
+    if isinstance(opened, OpenedTable):
         opened = local_source(name, with_labels(opened, data, added), options.where)
     elif added:
         raise InputError(
@@ -112,7 +112,7 @@ def _copy_if_read_once(data: Any, options: ReadOptions) -> File | None:
 
 def _open_path(
     uri: str, options: ReadOptions, known: Notations, spark: SparkSession | None
-) -> SparkSource | Stored:
+) -> SparkSource | OpenedTable:
     if not uri:
         raise InputError("The path of the table is empty.")
     kind = _format(options)

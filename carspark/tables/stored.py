@@ -27,7 +27,7 @@ Piece = Callable[[Sequence[str]], Iterator[pa.RecordBatch]]
 
 
 @dataclass(frozen=True)
-class Stored:
+class OpenedTable:
     """Holds a table as a reader finds it: its columns, and its rows in pieces, in order."""
 
     schema: pa.Schema
@@ -38,7 +38,7 @@ class Stored:
     orders: Orders = dataclasses.field(default_factory=dict)
 
 
-def held(table: pa.Table, warnings: Sequence[str] = ()) -> Stored:
+def held(table: pa.Table, warnings: Sequence[str] = ()) -> OpenedTable:
     """Cut a table in memory into pieces, which copy nothing unless its chunks are tiny."""
 
     def read(start: int, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
@@ -48,10 +48,10 @@ def held(table: pa.Table, warnings: Sequence[str] = ()) -> Stored:
         yield from piece.to_batches()
 
     starts = range(0, table.num_rows, BATCH_ROWS)
-    return Stored(table.schema, [partial(read, start) for start in starts], warnings)
+    return OpenedTable(table.schema, [partial(read, start) for start in starts], warnings)
 
 
-def all_rows(stored: Stored) -> pa.Table:
+def all_rows(stored: OpenedTable) -> pa.Table:
     """Read the whole table into memory."""
     pieces = (batch for piece in stored.pieces for batch in piece(stored.schema.names))
     return pa.Table.from_batches([_conformed(b, stored.schema) for b in pieces], stored.schema)
@@ -73,7 +73,7 @@ def reading(name: str) -> Iterator[None]:
         raise InputError(f"Cannot read {name}: {scrubbed(error, name)}.") from None
 
 
-def local_source(name: str, stored: Stored, where: str | None) -> LocalSource:
+def local_source(name: str, stored: OpenedTable, where: str | None) -> LocalSource:
     """Return the rows of `stored` that pass `where`."""
     fields = with_orders(leaves(stored.schema, name), stored.orders)
     row_filter = None

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from carspark.basics.arrays import Array
-from carspark.conditions.cells import is_single
+from carspark.conditions.cells import is_float32
 from carspark.options import MineOptions
 from carspark.prepared.encoding.bins import mdl_gaps, midpoint, quantile_cuts
 from carspark.prepared.encoding.coding import Coding
@@ -25,7 +25,7 @@ def refit(
         if coding.grid is not None:
             cuts = _cuts(coding.grid, counts[first:][: coding.n_bins], coding.read_as, options)
             final = replace(coding, cuts=cuts, grid=None)
-            precision = np.float32 if is_single(coding.field.type) else np.float64
+            precision = np.float32 if is_float32(coding.field.type) else np.float64
             values = coding.grid.values[: coding.n_bins]
             bins = np.searchsorted(cuts.astype(precision), values.astype(precision))
             codes = np.append(bins if len(cuts) else bins - 1, final.n_bins)[: coding.size]

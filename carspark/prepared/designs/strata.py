@@ -48,7 +48,7 @@ class StrataColumn(NamedTuple):
         if self.cuts is None:
             return cell_keys(column, self.read_as, self.na_values)
         numbers = cells.numbers(column, self.read_as, self.na_values)
-        cuts = self.cuts.astype(np.float32 if cells.is_single(column.type) else np.float64)
+        cuts = self.cuts.astype(np.float32 if cells.is_float32(column.type) else np.float64)
         return np.where(np.isnan(numbers), 0, 1 + np.searchsorted(cuts, numbers)).astype(np.uint64)
 
 

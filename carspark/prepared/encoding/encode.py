@@ -142,6 +142,6 @@ class Encoder:
         edges = []
         for coding in self.codings:
             values = coding.cuts if coding.n_bins else coding.points
-            precision = np.float32 if cells.is_single(coding.field.type) else np.float64
+            precision = np.float32 if cells.is_float32(coding.field.type) else np.float64
             edges.append((values.astype(precision).astype(np.float64), coding.n_bins > 0))
         return edges

@@ -42,7 +42,7 @@ class CountedColumn:
         """Return the counts of its numbers in at most so many cells."""
         sketch = self.tally.sketch
         grid = (sketch.shrunk(size) if size < sketch.size else sketch).grid()
-        if not cells.is_single(self.field.type):
+        if not cells.is_float32(self.field.type):
             return grid
         # 0.1, not 0.10000000149
         return grid._replace(values=grid.values.astype(np.float32).astype(str).astype(np.float64))

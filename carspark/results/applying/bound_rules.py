@@ -14,7 +14,7 @@ from carspark.basics.arrays import Array
 from carspark.basics.errors import InputError
 from carspark.conditions import cells
 from carspark.conditions.forms import Form, conditions_in
-from carspark.conditions.matching import Column, Matcher
+from carspark.conditions.matching import ColumnConditions, Matcher
 from carspark.conditions.notations import Notations
 from carspark.conditions.reading import Reading
 from carspark.conditions.rule_set import RuleSet, Which, chosen_rules
@@ -119,7 +119,7 @@ def _readings(result: RuleSet) -> dict[str, Reading]:
     return readings
 
 
-def _field(fields: Sequence[Field], column: Column) -> Field:
+def _field(fields: Sequence[Field], column: ColumnConditions) -> Field:
     name, reading = column.name, column.reading
     field, *others = find(fields, name, "the rules use it")
     if others or not reading.suits(field.type):

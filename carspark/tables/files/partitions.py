@@ -9,7 +9,7 @@ import pyarrow as pa
 from carspark.basics.errors import InputError
 from carspark.tables.files.file import File
 from carspark.tables.orders import shared_orders
-from carspark.tables.stored import Piece, Stored, conform
+from carspark.tables.stored import OpenedTable, Piece, conform
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Partitioned:
         own = [field for field in merged if field.name not in self.keys.column_names]
         return pa.schema([field.with_nullable(True) for field in (*own, *self.keys.schema)])
 
-    def joined(self, opened: Sequence[Stored], name: str) -> Stored:
+    def joined(self, opened: Sequence[OpenedTable], name: str) -> OpenedTable:
         """Join the opened files, which come in the order of `files`, into one table."""
         schema = self.schema([stored.schema for stored in opened], name)
         pieces = [
@@ -44,7 +44,7 @@ class Partitioned:
         notations = {key: found for stored in opened for key, found in stored.notations.items()}
         codes = {key: count for stored in opened for key, count in stored.codes.items()}
         orders = shared_orders([stored.orders for stored in opened if stored.pieces])
-        return Stored(schema, pieces, warnings, notations, codes, orders)
+        return OpenedTable(schema, pieces, warnings, notations, codes, orders)
 
 
 def partitioned(files: Sequence[File], where: str | None, *, typed: bool) -> Partitioned:

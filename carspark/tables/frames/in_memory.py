@@ -13,7 +13,7 @@ from carspark.tables.fields import leaves
 from carspark.tables.frames.columns import column_name, count_codes, from_numpy, from_series
 from carspark.tables.frames.sparse import from_matrix, gather_sparse
 from carspark.tables.orders import orders_in
-from carspark.tables.stored import Stored, held
+from carspark.tables.stored import OpenedTable, held
 
 
 def comes_from(data: object, library: str) -> bool:
@@ -21,7 +21,7 @@ def comes_from(data: object, library: str) -> bool:
     return any(f"{kind.__module__}.".startswith(f"{library}.") for kind in type(data).__mro__)
 
 
-def open_in_memory(data: Any, needed: Collection[str]) -> tuple[str, Stored]:
+def open_in_memory(data: Any, needed: Collection[str]) -> tuple[str, OpenedTable]:
     """Return a name for `data`, and its rows. Sparse data keeps the `needed` columns apart."""
     warnings: list[str] = []
     declares_categories = True

@@ -12,7 +12,7 @@ import pyarrow as pa
 from carspark.basics.errors import InputError
 from carspark.tables.files.file import File
 from carspark.tables.options import ReadOptions
-from carspark.tables.stored import BASKET_COLUMN, Stored, all_rows, held, reading
+from carspark.tables.stored import BASKET_COLUMN, OpenedTable, all_rows, held, reading
 from carspark.tables.text.decoding import bounded_lines, decode, undecodable
 from carspark.tables.text.reader import SAMPLE_BYTES
 from carspark.tables.text.records import BLANKS
@@ -22,7 +22,7 @@ _DELIMITERS = "\t;|,"  # ties go to the first: commas also turn up inside names
 _BLOCK_LINES = 1 << 16
 
 
-def open_baskets(file: File, options: ReadOptions, *, streamed: bool) -> Stored:
+def open_baskets(file: File, options: ReadOptions, *, streamed: bool) -> OpenedTable:
     """Open a file, to be read on each pass if `streamed`. A blank line is an empty basket."""
     start = file.head(SAMPLE_BYTES if streamed else None)
     text, encoding, warnings = decode(start, file.name, options.encoding, whole=not streamed)
@@ -36,7 +36,7 @@ def open_baskets(file: File, options: ReadOptions, *, streamed: bool) -> Stored:
         warnings.append(f"Each line of {file.name} was read as one item. If not, pass --delimiter.")
     if blank := [n for n, line in enumerate(lines, 1 + skip) if not line]:
         warnings.append(f"Blank lines of {file.name}, such as line {blank[0]}, are empty baskets.")
-    stored = Stored(_SCHEMA, [partial(_read, file, encoding, delimiter, skip)], warnings)
+    stored = OpenedTable(_SCHEMA, [partial(_read, file, encoding, delimiter, skip)], warnings)
     return stored if streamed else held(all_rows(stored), warnings)
 
 

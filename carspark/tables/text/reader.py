@@ -13,7 +13,7 @@ from carspark.tables.files.file import File
 from carspark.tables.files.listing import is_large
 from carspark.tables.files.partitions import Partitioned, completed
 from carspark.tables.options import ReadOptions
-from carspark.tables.stored import Stored, held, reading
+from carspark.tables.stored import OpenedTable, held, reading
 from carspark.tables.text.decoding import decode
 from carspark.tables.text.dialect import sniff
 from carspark.tables.text.notation_guessing import guess_notations
@@ -34,7 +34,7 @@ class TextSample:
     warnings: Sequence[str]
 
 
-def open_text(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
+def open_text(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> OpenedTable:
     """Open text files with the same columns as one table. `known` settles ambiguous notations."""
     return (_streamed if is_large(table.files) else _loaded)(table, name, options, known)
 
@@ -75,7 +75,7 @@ def _strings(names: Iterable[str]) -> pa.Schema:
     return pa.schema([(name, pa.string()) for name in names])
 
 
-def _loaded(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
+def _loaded(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> OpenedTable:
     parsed: list[pa.Table] = []
     warnings: list[str] = []
     for index, file in enumerate(table.files):
@@ -104,7 +104,7 @@ def _loaded(table: Partitioned, name: str, options: ReadOptions, known: Notation
     return replace(held(rows, [*warnings[:_MOST_WARNINGS], *doubts]), notations=notations)
 
 
-def _streamed(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
+def _streamed(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> OpenedTable:
     first = table.files[0]
     sample = sample_text(first.head(SAMPLE_BYTES), first.name, options, known)
 
@@ -125,7 +125,7 @@ def _streamed(table: Partitioned, name: str, options: ReadOptions, known: Notati
         completed(partial(read, file), schema, table.constants(index))
         for index, file in enumerate(table.files)
     ]
-    return Stored(schema, pieces, sample.warnings, sample.notations)
+    return OpenedTable(schema, pieces, sample.warnings, sample.notations)
 
 
 def _check_columns(found: Sequence[str], expected: Sequence[str], file: File) -> None:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from carspark.basics.errors import InputError, brief
 from carspark.tables.files.file import File
 from carspark.tables.frames.columns import count_codes
-from carspark.tables.stored import LARGE_BYTES, Stored, held
+from carspark.tables.stored import LARGE_BYTES, OpenedTable, held
 from carspark.tables.text.decoding import decode
 
 MAX_CELLS = 100_000_000
@@ -80,7 +80,7 @@ class _Attribute:
             self.chunks.append(text)
 
 
-def open_arff(file: File, encoding: str | None) -> Stored:
+def open_arff(file: File, encoding: str | None) -> OpenedTable:
     """Read a file into memory. Nominal attributes are categories, even if they are numbers."""
     data = file.head(LARGE_BYTES + 1)
     if len(data) > LARGE_BYTES:

@@ -10,13 +10,15 @@ from carspark.tables.fields import leaves
 from carspark.tables.files.file import File
 from carspark.tables.files.partitions import Partitioned
 from carspark.tables.frames.in_memory import plain_type
-from carspark.tables.stored import BATCH_ROWS, Stored
+from carspark.tables.stored import BATCH_ROWS, OpenedTable
 
 _BATCH_CELLS = 1 << 24
 FOOTER_THREADS = 8
 
 
-def open_columnar(table: Partitioned, name: str, open_file: Callable[[File], Stored]) -> Stored:
+def open_columnar(
+    table: Partitioned, name: str, open_file: Callable[[File], OpenedTable]
+) -> OpenedTable:
     """Open files as one table. Only their footers are read now."""
     with ThreadPoolExecutor(FOOTER_THREADS) as pool:
         return without_pandas_indexes(table.joined(list(pool.map(open_file, table.files)), name))
@@ -28,11 +30,11 @@ def pandas_indexes(names: Sequence[str]) -> tuple[list[str], list[str]]:
     return found, [f"Left out the column {name}, which is pandas' row index." for name in found]
 
 
-def without_pandas_indexes(stored: Stored) -> Stored:
+def without_pandas_indexes(stored: OpenedTable) -> OpenedTable:
     """Return a table without the columns in which pandas stored an unnamed index."""
     indexes, warnings = pandas_indexes(stored.schema.names)
     schema = pa.schema([field for field in stored.schema if field.name not in indexes])
-    return Stored(schema, stored.pieces, [*stored.warnings, *warnings], orders=stored.orders)
+    return OpenedTable(schema, stored.pieces, [*stored.warnings, *warnings], orders=stored.orders)
 
 
 def batch_rows(columns: Sequence[str]) -> int:

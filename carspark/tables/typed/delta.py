@@ -10,11 +10,11 @@ from pyarrow import fs
 from carspark.basics.errors import InputError
 from carspark.tables.files.partitions import completed
 from carspark.tables.locations import filesystem, scheme, scrubbed, without_credentials
-from carspark.tables.stored import Piece, Stored, reading
+from carspark.tables.stored import OpenedTable, Piece, reading
 from carspark.tables.typed.columnar import batch_rows, declared
 
 
-def open_delta(uri: str) -> Stored:
+def open_delta(uri: str) -> OpenedTable:
     """Open the version of a Delta table that is current now; later commits are not seen."""
     name = without_credentials(uri)
     try:
@@ -47,4 +47,4 @@ def open_delta(uri: str) -> Stored:
 
     schema = declared(dataset.schema, name)
     pieces: list[Piece] = [partial(read, fragment) for fragment in dataset.get_fragments()]
-    return Stored(schema, [completed(piece, schema, {}) for piece in pieces])
+    return OpenedTable(schema, [completed(piece, schema, {}) for piece in pieces])

@@ -8,17 +8,17 @@ import pyarrow as pa
 from carspark.tables.buffers import reader_of
 from carspark.tables.files.file import File
 from carspark.tables.orders import is_ordered, orders_in
-from carspark.tables.stored import BATCH_ROWS, Stored, held, reading
+from carspark.tables.stored import BATCH_ROWS, OpenedTable, held, reading
 from carspark.tables.typed.columnar import declared
 
 
-def open_feather(file: File) -> Stored:
+def open_feather(file: File) -> OpenedTable:
     """Open a file. Version 1, a stream and a file compressed as a whole go into memory."""
     with reading(file.name), file.open() as stream:
         start = stream.read(6)
         if start != b"ARROW1" or not stream.seekable():
             table = _read_whole(reader_of(start + stream.read()), start)
-            return Stored(
+            return OpenedTable(
                 declared(table.schema, file.name), held(table).pieces, orders=orders_in(table)
             )
         reader = pa.ipc.open_file(stream)
@@ -28,7 +28,7 @@ def open_feather(file: File) -> Stored:
     # A file has one dictionary for each column, so any batch shows the order.
     first = next(pieces[0](ordered), None) if ordered and pieces else None
     orders = {} if first is None else orders_in(pa.Table.from_batches([first]))
-    return Stored(schema, pieces, orders=orders)
+    return OpenedTable(schema, pieces, orders=orders)
 
 
 def _read_whole(stream: pa.NativeFile, start: bytes) -> pa.Table:

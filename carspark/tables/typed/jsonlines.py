@@ -15,13 +15,13 @@ from carspark.tables.buffers import reader_of
 from carspark.tables.files.file import File
 from carspark.tables.files.listing import is_large
 from carspark.tables.files.partitions import Partitioned
-from carspark.tables.stored import Stored, held, reading
+from carspark.tables.stored import OpenedTable, held, reading
 from carspark.tables.text.decoding import decode
 
 _BLOCK_BYTES = 16 << 20
 
 
-def open_json(table: Partitioned, name: str) -> Stored:
+def open_json(table: Partitioned, name: str) -> OpenedTable:
     """Open files of one object a line as one table. A small file may hold an array of objects."""
     open_file = _streamed if is_large(table.files) else _loaded
     stored = table.joined([open_file(file) for file in table.files], name)
@@ -30,7 +30,7 @@ def open_json(table: Partitioned, name: str) -> Stored:
     return stored
 
 
-def _loaded(file: File) -> Stored:
+def _loaded(file: File) -> OpenedTable:
     text, _, warnings = decode(file.head(None), file.name, None)
     try:
         return held(_parse(text.encode()), warnings)
@@ -42,12 +42,12 @@ def _loaded(file: File) -> Stored:
     )
 
 
-def _streamed(file: File) -> Stored:
+def _streamed(file: File) -> OpenedTable:
     # A key may first appear on the last line, so finding the columns takes a pass of its own.
     with reading(file.name):
         schemas = [_parse(block).schema for block in _blocks(file)] or [pa.schema([])]
         schema = pa.unify_schemas(schemas, promote_options="permissive")
-    return Stored(schema, [partial(_read, file, schema)])
+    return OpenedTable(schema, [partial(_read, file, schema)])
 
 
 def _read(file: File, schema: pa.Schema, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:

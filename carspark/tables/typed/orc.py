@@ -6,11 +6,11 @@ from functools import partial
 import pyarrow as pa
 
 from carspark.tables.files.file import File
-from carspark.tables.stored import BATCH_ROWS, Stored, reading
+from carspark.tables.stored import BATCH_ROWS, OpenedTable, reading
 from carspark.tables.typed.columnar import declared
 
 
-def open_orc(file: File) -> Stored:
+def open_orc(file: File) -> OpenedTable:
     """Open a file, with a piece for each stripe."""
     from pyarrow import orc
 
@@ -27,4 +27,4 @@ def open_orc(file: File) -> Stored:
         for start in range(0, batch.num_rows, BATCH_ROWS):
             yield batch.slice(start, BATCH_ROWS)
 
-    return Stored(schema, [partial(read, stripe) for stripe in range(stripes)])
+    return OpenedTable(schema, [partial(read, stripe) for stripe in range(stripes)])

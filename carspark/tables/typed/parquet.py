@@ -11,7 +11,7 @@ import pyarrow as pa
 from carspark.tables.files.file import File
 from carspark.tables.files.partitions import Partitioned
 from carspark.tables.orders import Orders, is_ordered, orders_in
-from carspark.tables.stored import BATCH_ROWS, Piece, Stored, reading
+from carspark.tables.stored import BATCH_ROWS, OpenedTable, Piece, reading
 from carspark.tables.typed.columnar import (
     FOOTER_THREADS,
     batch_rows,
@@ -24,7 +24,7 @@ _FEWEST_TASKS = 16  # of a table that has a batch of rows for each
 _KEEP_ORDER = ("parquet-cpp", "Polars")  # writers that store a dictionary whole, as it is
 
 
-def open_parquet(table: Partitioned, name: str, *, for_tasks: bool = False) -> Stored:
+def open_parquet(table: Partitioned, name: str, *, for_tasks: bool = False) -> OpenedTable:
     """Open Parquet files as one table. Only their footers and their orders are read now.
 
     Pieces `for_tasks` are of about even size, and read their footers again, so as to pickle small.
@@ -37,7 +37,7 @@ def open_parquet(table: Partitioned, name: str, *, for_tasks: bool = False) -> S
         sizes = [rows for _, piece_rows in opened for rows in piece_rows]
         wanted = min(max(sum(sizes) // _FEWEST_TASKS, BATCH_ROWS), _TASK_ROWS)
         pieces = [partial(_in_turn, pieces[run]) for run in _runs(sizes, wanted)]
-    return without_pandas_indexes(Stored(joined.schema, pieces, orders=joined.orders))
+    return without_pandas_indexes(OpenedTable(joined.schema, pieces, orders=joined.orders))
 
 
 def _runs(sizes: Sequence[int], wanted: int) -> Iterator[slice]:
@@ -64,7 +64,7 @@ def _reader(stream: pa.NativeFile, **settings: Any) -> Any:
     return parquet.ParquetFile(stream, coerce_int96_timestamp_unit="us", **settings)
 
 
-def _open_file(file: File, *, keep_footer: bool) -> tuple[Stored, list[int]]:
+def _open_file(file: File, *, keep_footer: bool) -> tuple[OpenedTable, list[int]]:
     """Open a file, and count the rows in each of its pieces."""
     with reading(file.name), file.open_unchanged() as stream:
         reader = _reader(stream)
@@ -84,7 +84,7 @@ def _open_file(file: File, *, keep_footer: bool) -> tuple[Stored, list[int]]:
         _RowGroups(file, range(len(sizes))[run], positions, footer if keep_footer else None)
         for run in runs
     ]
-    return Stored(schema, pieces, orders=orders), [sum(sizes[run]) for run in runs]
+    return OpenedTable(schema, pieces, orders=orders), [sum(sizes[run]) for run in runs]
 
 
 def _orders(reader: Any) -> Orders:

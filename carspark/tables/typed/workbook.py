@@ -19,7 +19,7 @@ from carspark.tables.files.file import File
 from carspark.tables.files.formats import refuse_other_formats
 from carspark.tables.files.partitions import Partitioned
 from carspark.tables.options import ReadOptions
-from carspark.tables.stored import Stored, all_rows, held
+from carspark.tables.stored import OpenedTable, all_rows, held
 from carspark.tables.text.header import HEADER_ROWS, find_header
 from carspark.tables.text.notation_guessing import guess_notations
 from carspark.tables.text.records import BLANKS, Record
@@ -37,7 +37,9 @@ _REMEDY = "Save the sheet as CSV"
 Row = tuple[int, dict[int, Any]]  # a row's number, and its filled cells by position
 
 
-def open_workbooks(table: Partitioned, name: str, options: ReadOptions, known: Notations) -> Stored:
+def open_workbooks(
+    table: Partitioned, name: str, options: ReadOptions, known: Notations
+) -> OpenedTable:
     """Read each workbook's chosen sheet, or else its first visible one with cells."""
     joined = table.joined([_open_file(file, options) for file in table.files], name)
     rows = all_rows(joined)
@@ -49,7 +51,7 @@ def open_workbooks(table: Partitioned, name: str, options: ReadOptions, known: N
     )
 
 
-def _open_file(file: File, options: ReadOptions) -> Stored:
+def _open_file(file: File, options: ReadOptions) -> OpenedTable:
     if not (start := file.head(8)):
         raise InputError(f"{file.name} is empty.")
     if not start.startswith(b"PK"):
@@ -148,7 +150,9 @@ def _too_large(name: str) -> InputError:
     )
 
 
-def _table(rows: Sequence[Row], name: str, options: ReadOptions, warnings: list[str]) -> Stored:
+def _table(
+    rows: Sequence[Row], name: str, options: ReadOptions, warnings: list[str]
+) -> OpenedTable:
     """Return the rows below the header, in the columns that have any cell."""
     rows = [row for row in rows if row[0] >= (options.header_line or 0)]
     if not rows:
