@@ -24,7 +24,7 @@ from carspark.mining.permutations.adder import (
     planes_for,
     stacked,
 )
-from carspark.mining.permutations.derived import NONE, ROOT, Derivations, complete, no_derivations
+from carspark.mining.permutations.derived import NONE, complete, no_derivations
 from carspark.mining.permutations.diffsets import Branch, list_added
 from carspark.mining.permutations.plan import PermutationPlan, Run, branch_of, nodes_of
 from carspark.mining.permutations.sweep import PLANES
@@ -38,29 +38,18 @@ class RunCounter:
     """Adds rows to the counters of a run of nodes, and then works out every node's count."""
 
     def __init__(self, plan: PermutationPlan, run: Run) -> None:
-        self.plan, (start, stop) = plan, run
-        whole, nodes, known = (
-            branch_of(plan, run),
-            nodes_of(plan, run),
-            plan.derivations or no_derivations(plan.tree),
+        self.plan, whole, nodes = plan, branch_of(plan, run), nodes_of(plan, run)
+        own = (
+            plan.derivations.within(nodes, run[0])
+            if plan.derivations
+            else no_derivations(whole.tree)
         )
-        # A count can follow only from others of the same run.
-        shift, wholes = start - (len(nodes) - (stop - start)), known.wholes[nodes]
-        derived = np.flatnonzero((wholes != NONE) & (nodes >= start))
-        ends = known.firsts[nodes[derived]], known.stops[nodes[derived]] - 1
-        is_within = (known.members[ends[0]] >= start) & (known.members[ends[1]] < stop)
-        own = wholes[derived]
-        derived = derived[is_within & ((own == ROOT) | ((start <= own) & (own < stop)))]
-        sources = np.zeros((3, len(nodes)), np.int64)
-        sources[0] = np.where(whole.uses_diffset, parents(whole.tree), NONE)
-        sources[0, derived] = np.where(wholes[derived] == ROOT, ROOT, wholes[derived] - shift)
-        sources[1:, derived] = known.firsts[nodes[derived]], known.stops[nodes[derived]]
-        self._sources = Derivations(
-            sources[0], sources[1], sources[2], known.members - shift, known.ranks[nodes]
-        )
+        is_derived = own.wholes != NONE
+        # A diffset is taken from the parent's count.
+        above = np.where(whole.uses_diffset, parents(whole.tree), NONE)
+        self._sources = own._replace(wholes=np.where(is_derived, own.wholes, above))
 
-        sizes = planes_for(plan.added[nodes])
-        sizes[derived] = 0
+        sizes = planes_for(plan.added[nodes]) * ~is_derived
         self._starts = np.append(0, np.cumsum(sizes))
         kept = with_ancestors(whole.tree, np.flatnonzero(sizes))
         tree = Tree(whole.tree.items[kept], whole.tree.depths[kept])

@@ -28,6 +28,16 @@ class Derivations(NamedTuple):
     members: Array  # int64
     ranks: Array  # int64[nodes]: a count follows only from those of lower ranks
 
+    def within(self, nodes: Array, start: int) -> "Derivations":
+        """Keep those that need only the last of `nodes`, which run on from the node `start`."""
+        wholes, firsts, stops = (column[nodes] for column in self[:3])
+        stop, shift = nodes[-1] + 1, nodes[-1] + 1 - len(nodes)
+        is_kept = (nodes >= start) & ((wholes == ROOT) | ((start <= wholes) & (wholes < stop)))
+        is_kept &= (self.members[firsts] >= start) & (self.members[stops - 1] < stop)
+        wholes = np.where(is_kept, np.where(wholes == ROOT, ROOT, wholes - shift), NONE)
+        spans = firsts * is_kept, stops * is_kept
+        return Derivations(wholes, *spans, self.members - shift, self.ranks[nodes])
+
 
 def no_derivations(tree: Tree) -> Derivations:
     none = np.zeros(tree.size, np.int64)
@@ -59,7 +69,7 @@ def find_derivations(tree: Tree, coverage: Array, n_rows: int, columns: Array) -
     is_exact &= np.append(coverage, n_rows)[wholes] == covered[families[tops]]
     # Of a node's entries the last is taken, whose family lies nearest to it in the tree.
     tops, wholes = tops[is_exact], wholes[is_exact]
-    found = np.full((3, tree.size), NONE)
+    found = np.repeat([[NONE], [0], [0]], tree.size, axis=1)
     own = (
         np.where(wholes == tree.size, ROOT, wholes),
         edges[families[tops]],

@@ -10,7 +10,7 @@ from scipy.stats import chisquare, hypergeom
 
 from carspark.flows.compare import compare
 from carspark.mining.patterns.tree import paths
-from carspark.mining.permutations.counted import Counts
+from carspark.mining.permutations.counted import CountedLabels
 from carspark.mining.shuffles.choice import StratumTotals, design_of
 from carspark.mining.shuffles.layout import Layout
 from carspark.prepared.encoding.encode import NO_WEIGHTS
@@ -37,7 +37,7 @@ def drawn(layouts, groups, seed=0):
 
 
 def unpacked(labels):
-    words, depth = labels if isinstance(labels, Counts) else (labels.lanes[: labels.zero], 1)
+    words, depth = labels if isinstance(labels, CountedLabels) else (labels.lanes[: labels.zero], 1)
     bits = np.unpackbits(words.view(np.uint8), 1, bitorder="little").reshape(-1, depth, 512)
     return (bits.astype(np.int64) << np.arange(depth)[:, None]).sum(axis=1)
 
