@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from carspark.basics.errors import InputError
+from carspark.results.storing import shared_folders
 from carspark.results.storing.export import parquet_chunks
+from carspark.results.storing.file_systems import spark_may_reach
 from carspark.results.storing.folder import Folder
 from carspark.results.storing.row_files import RowFile, is_row_file
 from carspark.tables.locations import scheme, scrubbed, without_credentials
@@ -64,10 +66,29 @@ def write(
 
 
 def write_frame(frame: DataFrame, location: str) -> None:
-    """Write a folder from the executors."""
+    """Write a folder from the executors, and refuse one that they do not share with the driver."""
+    from pyspark.sql import Observation, functions
+
+    if spark_may_reach(location) or scheme(location) not in ("", "file"):
+        _write_parquet(frame, location)
+        return
+    spark, name = frame.sparkSession, without_credentials(location)
+    shared_folders.require_shared(spark, location, name)
+    # That check misses Spark Connect, and executors that join later. So the rows are counted too.
+    written = Observation()
+    _write_parquet(frame.observe(written, functions.count("*").alias("rows")), location)
+    saved = spark.read.schema(frame.schema).parquet(shared_folders.without_globs(location))
+    if (arrived := saved.count()) < (rows := written.get["rows"]):
+        shared_folders.unmark_success(spark, location)
+        raise shared_folders.unshared(
+            name, f"only {arrived:,} of {rows:,} rows arrived there, so delete it"
+        )
+
+
+def _write_parquet(frame: DataFrame, location: str) -> None:
     name = without_credentials(location)
     try:
-        frame.write.mode("errorifexists").parquet(location)
+        frame.write.mode("error").parquet(location)
     except Exception as error:
         if "PATH_ALREADY_EXISTS" in str(error):
             raise _taken(name) from None

@@ -7,7 +7,6 @@ turns between two subfolders, and so never touch the newest bundle.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -18,6 +17,7 @@ import pyarrow.parquet as pq
 from carspark.basics.errors import InputError
 from carspark.results.storing.folder import Folder, Unreachable, foreign, taken
 from carspark.results.storing.manifest import REPORT, RULES, RUN
+from carspark.results.storing.shared_folders import unshared, without_globs
 from carspark.tables.buffers import reader_of
 from carspark.tables.frames.spark import spark_frame
 from carspark.tables.frames.spark_readers import SparkRefusal, asking_spark
@@ -117,10 +117,12 @@ class ConnectFolder:
         writer = spark_frame(table, self._spark).coalesce(1).write.option("maxRecordsPerFile", 0)
         with self._asking("write to"):
             writer.mode("overwrite").parquet(f"{self.name.rstrip('/')}/{subfolder}")
+        if not self._files(subfolder, "path"):  # Spark writes a file even for no rows
+            raise unshared(self.name, "the executors' files did not arrive there")
 
     def _files(self, name: str, *columns: str) -> list[tuple[Any, ...]]:
         """List the file of this name, or each visible file in the subfolder of this name."""
-        literal = re.sub(r"[*?\[\]{}\\]", r"\\\g<0>", f"{self.name.rstrip('/')}/{name}")
+        literal = without_globs(f"{self.name.rstrip('/')}/{name}")
         try:
             with self._asking("read"):
                 frame: DataFrame = self._spark.read.format("binaryFile").load(literal)

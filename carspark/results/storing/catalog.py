@@ -7,6 +7,7 @@ import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
+from urllib.parse import unquote
 
 import pyarrow as pa
 
@@ -16,6 +17,7 @@ from carspark.conditions.rule_set import Content, RuleSet, chosen_content, was_m
 from carspark.conditions.schema import FINDINGS, RULES
 from carspark.engines.session import active_session
 from carspark.results.options import ContentOptions
+from carspark.results.storing.shared_folders import require_shared, unshared
 from carspark.tables.frames.spark import spark_frame
 
 if TYPE_CHECKING:
@@ -95,6 +97,8 @@ def _check(table: _Table, mode: Mode, content: Held, columns: list[str]) -> None
         raise InputError(f"mode cannot be {mode!r}. {suggest(str(mode), get_args(Mode))}")
     table.check_schema_exists()
     _recover(table)
+    if table.in_built_in_catalog() and (folder := table.schema_folder()):
+        require_shared(table.spark, folder, f"the table {table}")
     if not table.exists():
         return
     if mode == "error":
@@ -206,6 +210,11 @@ class _Table:
             "Create it, or choose another name."
         )
 
+    def schema_folder(self) -> str | None:
+        """Return where the schema keeps its tables, if that is on a disk."""
+        uri = self.spark.catalog.getDatabase(self._schema_sql()).locationUri or ""
+        return unquote(uri) if uri.startswith("file:") else None
+
     def exists(self) -> bool:
         return self.spark.catalog.tableExists(self.sql)
 
@@ -225,6 +234,10 @@ class _Table:
     def create(self, frame: DataFrame, content: Held, format_: str | None) -> None:
         writer = frame.writeTo(self.sql).tableProperty(_MARK, content)
         (writer.using(format_) if format_ else writer).create()
+        # Spark writes a Parquet file even for no rows.
+        if format_ == "parquet" and not self.spark.table(self.sql).inputFiles():
+            self.drop()
+            raise unshared(f"the table {self}", "the executors' files did not arrive there")
 
     def rename(self, to: _Table) -> None:
         self.spark.sql(f"ALTER TABLE {self.sql} RENAME TO {_quoted(to.name)}").collect()
