@@ -89,6 +89,11 @@ def larger(a: int, b: int) -> int:
     return max(a, b)
 
 
+def has_feature(context: Any, name: str) -> bool:
+    """Tell an `emit` whether the processor that it compiles for has a feature, such as avx2."""
+    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
+
+
 def address(context: Any, builder: Any, kinds: Any, values: Any, at: int = 0, step: int = 1) -> Any:
     """Emit the address of element `step * i` of an array. It is values[at], and i comes next."""
     data = context.make_array(kinds[at])(context, builder, values[at]).data

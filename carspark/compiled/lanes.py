@@ -5,6 +5,7 @@ memory it is a row of a C-ordered uint64[n, 8] array, which is also its form whe
 """
 
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from carspark.basics.arrays import Array
-from carspark.compiled.bits import address, native
+from carspark.compiled.bits import address, has_feature, native
 
 LANES = 512
 Lanes = Any
 
+_PARITY, _MAJORITY = 0x96, 0xE8  # as tables of truth
 _WORD = ir.IntType(64)
 _VECTOR = ir.VectorType(_WORD, 8)
 
@@ -76,6 +78,28 @@ def _count(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
         kind = ir.FunctionType(result, [_VECTOR])
         value = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
     return value
+
+
+def _three_bits(table: int, context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """Emit the parity or the majority. Left alone, LLVM takes four instructions for the two."""
+    if has_feature(context, "avx512f"):
+        kind, name = ir.FunctionType(_VECTOR, [*[_VECTOR] * 3, ir.IntType(32)]), "pternlog.q.512"
+        logic = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx512.{name}")
+        return builder.call(logic, [*values, ir.IntType(32)(table)])
+    a, b, c = values
+    if table == _PARITY:
+        return builder.xor(a, builder.xor(b, c))
+    return builder.or_(builder.and_(a, builder.xor(b, c)), builder.and_(b, c))
+
+
+@native(_lanes, _lanes, _lanes, _lanes, emit=partial(_three_bits, _PARITY))
+def parity(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    return a ^ b ^ c
+
+
+@native(_lanes, _lanes, _lanes, _lanes, emit=partial(_three_bits, _MAJORITY))
+def majority(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    return (a & (b ^ c)) | (b & c)
 
 
 @native(_lanes, types.Array, types.Integer, emit=_load)

@@ -113,7 +113,10 @@ class RowSample(Generic[Rows]):
 
 def _distinct(keys: RowKeys) -> tuple[Array, RowKeys]:
     """Find the first of each row's copies of one class, and give it the weight of them all."""
-    numbers = pa.array(keys.hashes + keys.classes * GOLDEN).dictionary_encode().indices.to_numpy()
+    both = keys.hashes + keys.classes * GOLDEN
+    if np.diff(np.sort(both)).all():  # which is quicker to find out
+        return np.arange(len(both)), keys
+    numbers = pa.array(both).dictionary_encode().indices.to_numpy()
     firsts = np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
     return firsts, keys.take(firsts)._replace(weights=np.bincount(numbers, keys.weights))
 

@@ -9,7 +9,7 @@ from carspark.engines.cancel import checkpoint
 from carspark.mining.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, seek
 from carspark.mining.patterns.tree import Tree
 
-_WIDTH = 2048  # words at a time, so that a path and the frequent items stay in cache
+_WIDTH = 512  # words at a time, so that a path and the frequent items stay in cache
 
 
 def class_counts(tidlists: Tidlists, tree: Tree, totals: Array) -> Array:

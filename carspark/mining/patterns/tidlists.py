@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carspark.basics.arrays import Array
-from carspark.compiled.bits import ONE, popcount, signed, singly, smaller
+from carspark.compiled.bits import ONE, aligned, popcount, signed, singly, smaller
 from carspark.compiled.kernel import inline, kernel, outline
 from carspark.prepared.encoding.transactions import Transactions
 
@@ -36,16 +36,14 @@ class Path(NamedTuple):
     are unset. Any other holds its nonzero words only.
     """
 
-    words: Array  # uint64[levels, width + 1]
-    places: Array  # uint32[levels, width + 1], counted from the start of the range
+    words: Array  # uint64[levels, over width]
+    places: Array  # uint32[levels, over width], counted from the start of the range
     sizes: Array  # int64[levels]
 
 
 def new_path(depth: int, width: int) -> Path:
-    shape = (depth + 1, width + 1)
-    return Path(
-        np.empty(shape, np.uint64), np.empty(shape, np.uint32), np.zeros(depth + 1, np.int64)
-    )
+    shape = depth + 1, (width + 11) & -8  # whole cache lines, with words to spare
+    return Path(aligned(*shape), np.empty(shape, np.uint32), np.zeros(depth + 1, np.int64))
 
 
 def build_tidlists(rows: Transactions, counts: Array) -> Tidlists:
@@ -53,12 +51,13 @@ def build_tidlists(rows: Transactions, counts: Array) -> Tidlists:
     width = (rows.size + 63) // 64
     is_dense = (counts * 4 >= width) | (len(counts) * width * 8 <= _DENSE_BYTES)
     n_sparse = int(is_dense.argmax()) if is_dense.any() else len(counts)
-    sizes = np.full(len(counts), width, np.int64)
+    sizes = np.full(len(counts), (width + 7) & -8, np.int64)
     sizes[:n_sparse] = 0
     if n_sparse:
         _measure(rows.starts, rows.codes, np.full(n_sparse, -1, np.int64), sizes)
-    starts = np.concatenate([[0], np.cumsum(sizes)])
-    words, places = np.zeros(starts[-1], np.uint64), np.zeros(starts[n_sparse], np.uint32)
+    # Each dense item starts on a cache line.
+    starts = np.concatenate([[0], np.cumsum(sizes)]) + -sizes[:n_sparse].sum() % 8
+    words, places = aligned(1, starts[-1])[0], np.zeros(starts[n_sparse], np.uint32)
     tidlists = Tidlists(rows.size, starts, words, places, n_sparse)
     _fill(rows.starts, rows.codes, starts[:n_sparse] - 1, tidlists)
     return tidlists
@@ -70,7 +69,9 @@ def cut(tidlists: Tidlists, first: int, last: int) -> Tidlists:
         return tidlists
     n_sparse, last = tidlists.n_sparse, min(last, tidlists.n_words)
     kept = np.flatnonzero((tidlists.places >= first) & (tidlists.places < last))
-    dense = tidlists.words[len(tidlists.places) :].reshape(-1, tidlists.n_words)[:, first:last]
+    dense = tidlists.words[len(tidlists.places) :].reshape(-1, (tidlists.n_words + 7) & -8)[
+        :, first:last
+    ]
     starts = np.concatenate(
         [
             np.searchsorted(kept, tidlists.starts[:n_sparse]),
@@ -91,7 +92,7 @@ def rows_holding(tidlists: Tidlists, items: Array) -> Array:
     shared = np.full(tidlists.n_words, ~np.uint64(0))
     for item in items:
         own = slice(tidlists.starts[item], tidlists.starts[item + 1])
-        words = tidlists.words[own]
+        words = tidlists.words[own][: len(shared)]
         if item < tidlists.n_sparse:
             words = np.zeros_like(shared)
             words[tidlists.places[own]] = tidlists.words[own]
@@ -167,7 +168,7 @@ def _narrow_full(path: Path, source: int, target: int, column: Array, flip: np.u
         kept += word != 0
     path.sizes[np.uint64(target)] = size if kept else 0
     # Whole vectors of words beat single ones until most of the words are zero.
-    if kept and kept * 4 + 24 < size:
+    if kept and kept * 8 + 24 < size:
         squeeze(path, target)
     return rows
 

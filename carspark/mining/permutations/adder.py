@@ -12,9 +12,10 @@ import numpy as np
 from carspark.basics.arrays import Array
 from carspark.compiled.bits import ONE, aligned, signed
 from carspark.compiled.kernel import inline, kernel
-from carspark.compiled.lanes import Lanes, load, spread, store
+from carspark.compiled.lanes import Lanes, load, majority, parity, spread, store
+from carspark.compiled.set_bits import MOST_WORDS
 
-BLOCK_WORDS = 1024  # labels are shuffled for at most 64 times this many rows at a time
+BLOCK_WORDS = MOST_WORDS  # labels are shuffled for at most 64 times this many rows at a time
 
 
 class Adder(NamedTuple):
@@ -51,7 +52,8 @@ def stacked(adders: list[Adder], old: LabelStack | None) -> LabelStack:
 def block_width(n_rows: int) -> int:
     """Return the words in a block: those of `n_rows`, shared evenly among the fewest blocks."""
     words = (n_rows + 63) // 64
-    return math.ceil(words / math.ceil(words / BLOCK_WORDS))
+    even = math.ceil(words / math.ceil(words / BLOCK_WORDS))
+    return min(words, BLOCK_WORDS, (even + 7) & -8)  # whole cache lines
 
 
 def planes_for(counts: Array) -> Array:
@@ -63,8 +65,7 @@ def planes_for(counts: Array) -> Array:
 @inline
 def _add(total: Lanes, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
     """Return the sum of three bits, and the carry."""
-    partial = total ^ a
-    return partial ^ b, (total & a) | (partial & b)
+    return parity(total, a, b), majority(total, a, b)
 
 
 @inline
@@ -134,8 +135,8 @@ def subtract(whole: Array, part: Array, out: Array) -> None:
     borrow = spread(0)
     for plane in range(len(out)):
         a, b = load(whole, plane), load(part, plane) if plane < len(part) else spread(0)
-        store(out, plane, a ^ b ^ borrow)
-        borrow = (~a & (b | borrow)) | (b & borrow)
+        store(out, plane, parity(borrow, a, b))
+        borrow = majority(borrow, ~a, b)
 
 
 @inline

@@ -11,9 +11,9 @@ from carspark.compiled.bits import aligned
 from carspark.compiled.lanes import LANES
 from carspark.engines.cancel import checkpoint
 from carspark.mining.patterns.tidlists import Tidlists, new_path
-from carspark.mining.permutations.adder import LabelStack, new_adder, stacked
+from carspark.mining.permutations.adder import LabelStack, block_width, new_adder, stacked
 from carspark.mining.permutations.counters import RunCounter
-from carspark.mining.permutations.diffsets import Branch
+from carspark.mining.permutations.diffsets import Branch, room_for_rows
 from carspark.mining.permutations.plan import PermutationPlan
 from carspark.mining.permutations.scoring import new_scores, new_scoring_room, pooled_counts
 from carspark.mining.permutations.stratified import score_stratified
@@ -47,10 +47,10 @@ class Scorer:
         self._plan, self._branch, self._first = plan, branch, groups.start * LANES
         self._lanes = min(permutations, groups.stop * LANES) - self._first
         self._scores = new_scores(plan.buffers, plan.points, self._lanes, plan.ceiling)
-        levels = branch.tree.depth + 1
+        levels, words = branch.tree.depth + 1, 0 if len(branch.planes) else block_width(plan.n_rows)
         self._room = Room(
-            new_path(levels, 0 if len(branch.planes) else (plan.n_rows + 63) // 64),
-            np.empty(0 if len(branch.planes) else plan.n_rows + 160, np.uint32),
+            new_path(levels, words),
+            room_for_rows(words),
             aligned(len(groups) * (levels + 1) * PLANES).reshape(len(groups), -1, 8),
             np.zeros((levels, len(groups), 2), np.int64),
             aligned(0),

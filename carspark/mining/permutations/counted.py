@@ -50,7 +50,7 @@ def add_counts(
 ) -> None:
     """Add the block that starts at word `first` to one class's counters, uint64[planes, 8].
 
-    rows, uint32[rows of a block + 64], is scratch.
+    `rows` is from `room_for_rows`.
     """
     begin(path, tidlists, first, first + BLOCK_WORDS)
     for node in range(len(branch.coverage)):

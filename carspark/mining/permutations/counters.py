@@ -25,7 +25,7 @@ from carspark.mining.permutations.adder import (
     stacked,
 )
 from carspark.mining.permutations.derived import NONE, complete, no_derivations
-from carspark.mining.permutations.diffsets import Branch, list_added
+from carspark.mining.permutations.diffsets import Branch, list_added, room_for_rows
 from carspark.mining.permutations.plan import PermutationPlan, Run, branch_of, nodes_of
 from carspark.mining.permutations.sweep import PLANES
 
@@ -85,7 +85,7 @@ class RunCounter:
                 tree=Tree(numbers[branch.tree.items].astype(np.int32), branch.tree.depths)
             )
         words = drawn.zero // 64 if isinstance(drawn, LabelStack) else counted.BLOCK_WORDS
-        path, rows = new_path(branch.tree.depth + 1, words), np.empty(64 * words + 80, np.uint32)
+        path, rows = new_path(branch.tree.depth + 1, words), room_for_rows(words)
         if isinstance(drawn, LabelStack):
             _add_block(tidlists, branch, drawn, (start, label), path, rows, counters)
         else:
@@ -145,7 +145,7 @@ def _add_block(
 ) -> None:
     """Add a block to counters[groups, classes, planes, 8]. `place` is its first word and the class.
 
-    Each node's rows are listed once, in rows, uint32[rows of a block + 80], for all the groups.
+    Each node's rows are listed once, in `rows`, for all the groups.
     """
     start, label = place
     begin(path, tidlists, start, start + (labels.zero >> 6))

@@ -7,8 +7,11 @@ import numpy as np
 from carspark.basics.arrays import Array
 from carspark.compiled.bits import ONE, larger, lowest_bit, popcount, signed
 from carspark.compiled.kernel import inline, outline
+from carspark.compiled.set_bits import QUEUE, list_set_bits
 from carspark.mining.patterns.tidlists import Path, Tidlists, narrow, squeeze
 from carspark.mining.patterns.tree import Tree
+
+_MANY_WORDS = 64  # from here on, rows are listed by vectors
 
 
 class Branch(NamedTuple):
@@ -22,6 +25,11 @@ class Branch(NamedTuple):
     ends: Array  # int32[nodes]: the node after its subtree; it may lie past the branch
     planes: Array  # int64[nodes + 1]: where each node's counter starts; empty if none are kept.
     # A node whose counter has no planes adds no rows.
+
+
+def room_for_rows(words: int) -> Array:
+    """Return the array in which `list_added` lists the rows of so many words."""
+    return np.empty(64 * words + 80 + QUEUE, np.uint32)
 
 
 @inline
@@ -45,7 +53,11 @@ def list_added(
         return 0
     if target == spare and branch.ends[node] > node + 1:
         narrow(path, level - 1, level, tidlists, first, items[node], True)
-    if count < path.sizes[target] == path.sizes[0]:
+    size = path.sizes[target]
+    if size == path.sizes[0] and size >= _MANY_WORDS:
+        list_set_bits(path.words[target], size, out[len(out) - QUEUE :], out)
+        return count
+    if count < size == path.sizes[0]:
         squeeze(path, target)
     _list_rows(path, target, count, out)
     return count

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from carspark.basics.arrays import GOLDEN, Array, mixed
-from carspark.compiled.bits import ONE, lowest_bit, mix
+from carspark.compiled.bits import ONE, lowest_bit, mix, singly
 from carspark.compiled.kernel import kernel
 from carspark.engines.cancel import checkpoint
 from carspark.mining.patterns.tidlists import (
@@ -15,13 +15,12 @@ from carspark.mining.patterns.tidlists import (
     narrow,
     new_path,
     overlap,
-    place_of,
 )
 from carspark.mining.patterns.tree import Tree, select
 from carspark.mining.rows.shard import Shard
 from carspark.prepared.encoding.transactions import Transactions
 
-_WIDTH = 2048  # words at a time, so that a path and the frequent items stay in cache
+_WIDTH = 512  # words at a time, so that a path and the frequent items stay in cache
 
 
 class Survey(NamedTuple):
@@ -78,9 +77,13 @@ def _survey(
             continue
         coverage[node] += narrow(path, level - 1, level, tidlists, first, item, True)
         if is_detailed[node]:
-            total = np.uint64(0)
-            for i in range(path.sizes[level]):
-                total += mix(path.words[level, i]) * keys[place_of(path, level, i)]
+            words, places, total = path.words[level], path.places[level], np.uint64(0)
+            if path.sizes[level] == path.sizes[0]:  # a loop of its own, which is vectorised
+                for i in range(path.sizes[level]):
+                    total += mix(words[i]) * keys[i]
+            else:
+                for i in range(path.sizes[level]):
+                    total += mix(words[i]) * keys[singly(places, i)]
             digests[node] += total
 
 

@@ -176,5 +176,4 @@ def _table(antecedents: list[Array], most: int, shard: Shard) -> StrataTable:
 def _moments(
     antecedents: list[Array], table: StrataTable, tree: Tree, tests: Tests, shard: Shard
 ) -> Array:
-    own = tests._replace(coverage=shard.class_counts(tree).sum(axis=1)[tests.nodes])
-    return _strata(antecedents, tree.depth, shard).moments(tree, own, table)
+    return _strata(antecedents, tree.depth, shard).moments(tree, tests, table)

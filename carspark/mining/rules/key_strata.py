@@ -10,15 +10,27 @@ from carspark.basics.arrays import GOLDEN, Array, mixed
 from carspark.basics.memory import require_memory
 from carspark.compiled.bits import ONE, lowest_bit
 from carspark.compiled.kernel import kernel
-from carspark.mining.patterns.tidlists import Path, Tidlists, begin, narrow, new_path, place_of
+from carspark.mining.patterns.counting import class_counts
+from carspark.mining.patterns.tidlists import (
+    Path,
+    Tidlists,
+    begin,
+    build_tidlists,
+    narrow,
+    new_path,
+    place_of,
+)
 from carspark.mining.patterns.tree import Tree
 from carspark.mining.rows.shard import Shard
 from carspark.mining.rules.moments import StrataArrays, moments
 from carspark.mining.shuffles.layout import Layout
+from carspark.prepared.encoding.transactions import take
 from carspark.statistic.family import Tests
 
 _MASKS = 256  # the most strata that are kept as bitmaps too
 _MASK_BYTES = 256 << 20
+#: Rows are sorted by stratum for between so many counts, if strata have so many rows on average.
+_SORTED, _SORTED_ROWS = (250_000, 4_000_000), 2000
 
 
 class StrataTable(NamedTuple):
@@ -137,7 +149,8 @@ class KeyStrata:
     def moments(self, tree: Tree, tests: Tests, known: StrataTable | None = None) -> Array:
         """Return the mean and variance of each rule's count within strata, float64[2, tests].
 
-        The classes' rates in a stratum of several rows are those of `known`, if it has them.
+        With `known`, the tests are those of a whole table, and so are the classes' rates in each
+        stratum of several rows that it has.
         """
         sizes = self._sizes.astype(np.float64)
         rows = sizes.sum(axis=0)
@@ -149,8 +162,24 @@ class KeyStrata:
         weights, shares = self._shard.weights, 1 / np.maximum(rows, 1)
         masks = self._masks[: 0 if len(weights) else len(rows)]
         scales = shares**2 / np.maximum(rows - 1, 1)
+        counts = len(rows) * tree.size
+        if not len(weights) and _SORTED[0] < counts < _SORTED[1] and rows.mean() > _SORTED_ROWS:
+            m, k = self._coverage_by_stratum(tree)[tests.nodes].astype(float), sizes[tests.classes]
+            variances = m * (rows - m) * k * (rows - k) * scales
+            return np.array([(m * k * shares).sum(axis=1), variances.sum(axis=1)])
+        if known is not None:
+            tests = tests._replace(coverage=self._shard.class_counts(tree).sum(axis=1)[tests.nodes])
         arrays = StrataArrays(self._ids, weights, masks, sizes, rows, shares, scales)
         return moments(self._tidlists, self._shard.own(tree), tests, arrays, self._path)
+
+    def _coverage_by_stratum(self, tree: Tree) -> Array:
+        """Count each node's rows in each stratum in one walk, over the rows sorted by stratum."""
+        rows, n_items = self._shard.transactions(), len(self._tidlists.starts) - 1
+        rows = take(
+            rows, np.argsort(self._ids.astype(np.uint16), kind="stable"), np.arange(n_items)
+        )
+        tidlists = build_tidlists(rows, np.bincount(rows.codes, minlength=n_items))
+        return class_counts(tidlists, self._shard.own(tree), self._sizes.sum(axis=0))
 
     def table(self, most: int) -> StrataTable:
         """Return the class totals of the `most` largest strata that have several rows."""
