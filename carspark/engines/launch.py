@@ -27,6 +27,8 @@ LOCAL_SETTINGS = {
     "spark.driver.bindAddress": LOOPBACK,
     "spark.driver.host": LOOPBACK,
     "spark.ui.enabled": "false",
+    # With any lower limit, Spark measures a batch for Python anew after every row.
+    "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
 }
 #: A local JVM runs the tasks too, and Spark's default of 1 GB does not grow with their number.
 HEAP_MB_PER_CORE = 512
@@ -100,6 +102,9 @@ def _start_jvm(master: str | None, stack: ExitStack) -> None:
         heap = f"{HEAP_MB_PER_CORE * max(2, usable_cores())}m"
         values["SPARK_DRIVER_MEMORY"] = os.environ.get("SPARK_DRIVER_MEMORY", heap)
         values["SPARK_LOCAL_IP"] = LOOPBACK
+        # Spark caches in arrays of 4 MB. In smaller regions, each would set off a collection.
+        given = os.environ.get("SPARK_SUBMIT_OPTS", "")
+        values["SPARK_SUBMIT_OPTS"] = f"-XX:G1HeapRegionSize=16m {given}"
     log: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     try:
         with environment(values):

@@ -29,8 +29,9 @@ T = TypeVar("T")
 
 log = logging.getLogger("carspark")
 
-#: Enough to even out tasks of unequal length.
-TASKS_PER_WORKER = 4
+#: A task costs a tenth of a second and sends an answer of its own, so a worker gets several only if
+#: each has some shards or files to go through. Several even out tasks of unequal length.
+TASKS_PER_WORKER, FEWEST_PARTS = 4, 8
 #: A task takes at most this many shards or files, in case the cluster is larger than it says.
 PARTS_PER_TASK = 32
 #: Numbered tasks go out in about this many jobs, so that their progress can be seen.
@@ -78,7 +79,7 @@ class SparkEngine:
         if parts := self._plain_parts(source, fields):
             return self.spread(parts).map(batches_of)
         # Joining partitions needs no shuffle, and bounds the number of tasks without counting them.
-        tasks = max(LARGEST_WAVE, self.tasks_for(0))
+        tasks = 2 * self.workers
         frame, restore = batches_from(source, fields)
         table = SparkSpread(self, frame.coalesce(tasks), restore, tasks, f"read {source.name}")
         return table.keep().values() if again and self.can_keep else table
@@ -90,7 +91,8 @@ class SparkEngine:
 
     def tasks_for(self, parts: int) -> int:
         """The most tasks among which to share so many shards or files."""
-        return max(TASKS_PER_WORKER * self.workers, ceil(parts / PARTS_PER_TASK))
+        each = min(TASKS_PER_WORKER, parts // (FEWEST_PARTS * self.workers))
+        return self.workers * max(1, each, ceil(parts / (PARTS_PER_TASK * self.workers)))
 
     def share(self, value: T) -> Shared[T]:
         return self.backend.share(value, self.scratch)

@@ -106,7 +106,7 @@ def _gathered(pieces: Spread[Piece], loading: Loading) -> Iterator[Block]:
     else:
         count = math.ceil(loading.n_bytes / min(PART_BYTES, pieces.collect_limit / 2))
         seen, checksum = set(), 0
-        for bucket in into_buckets(pieces, count).collect(loading.n_bytes):
+        for bucket in into_buckets(pieces, loading.codings, count).collect(loading.n_bytes):
             seen.add(bucket.table_checksum)
             checksum += sum(block.checksum for block in bucket.blocks)
             rows += sum(int(block.repeats.sum()) for block in bucket.blocks)

@@ -16,9 +16,11 @@ from carspark.basics.arrays import GOLDEN, Array, mixed
 from carspark.basics.errors import InputError
 from carspark.compiled.kernel import kernel
 from carspark.engines.engine import Spread
+from carspark.prepared.encoding.coding import Coding
 from carspark.prepared.encoding.encode import NO_WEIGHTS, Piece
 from carspark.prepared.encoding.transactions import Transactions
 from carspark.prepared.shards.canonical import Block, joined, transactions_of
+from carspark.prepared.shards.packed import Packing, packing_of
 
 #: A task deals this many rows to each bucket at a time, as far as CHUNK_BYTES allows.
 BLOCK_ROWS = 1 << 14
@@ -32,10 +34,15 @@ class Bucket(NamedTuple):
     table_checksum: int  # of all the rows that the blocks were dealt from
 
 
-def into_buckets(pieces: Spread[Piece], count: int, first_small: int = 0) -> Spread[Bucket]:
-    """Deal rows to `count` buckets. Strata from the number `first_small` on stay whole."""
+def into_buckets(
+    pieces: Spread[Piece], codings: list[Coding], count: int, first_small: int = 0
+) -> Spread[Bucket]:
+    """Deal the rows to so many buckets. Any strata are small from the number `first_small` on."""
+    packing = packing_of(codings)
+    if packing:
+        pieces = pieces.map(partial(map, packing.packed))
     dealt = pieces.map(partial(_dealt, count, first_small))
-    return dealt.regroup(count, operator.iadd).map(_buckets)
+    return dealt.regroup(count, operator.iadd).map(partial(_buckets, packing))
 
 
 def require_one_table(table_checksums: Iterable[int], checksum: int) -> None:
@@ -51,10 +58,15 @@ def other_rows() -> InputError:
     )
 
 
-def _buckets(pairs: Iterator[tuple[int, list[tuple[Block, int]]]]) -> Iterator[Bucket]:
+def _buckets(
+    packing: Packing | None, pairs: Iterator[tuple[int, list[tuple[Block, int]]]]
+) -> Iterator[Bucket]:
     for number, dealt in pairs:
-        bucket = Bucket(number, [block for block, _ in dealt], sum(seen for _, seen in dealt))
-        dealt.clear()
+        bucket = Bucket(number, [], sum(seen for _, seen in dealt))
+        while dealt:
+            piece, repeats = dealt.pop()[0]
+            repeats = repeats.astype(np.uint32) if repeats.dtype == np.uint8 else repeats
+            bucket.blocks.append(Block(packing.unpacked(piece) if packing else piece, repeats))
         yield bucket
 
 
@@ -97,6 +109,8 @@ def _deal(
         column.take(order) for column in (piece.lengths, piece.labels, piece.hashes, repeats)
     )
     marks, strata = (own.take(order) if len(own) else own for own in (piece.marks, piece.strata))
+    if repeats.dtype == np.uint32 and repeats.max(initial=0) < 256:
+        repeats = repeats.astype(np.uint8)
     del chunk, piece, rows, routes
     for number in range(count):
         at, own = slice(*starts[0, number : number + 2]), slice(*starts[1, number : number + 2])

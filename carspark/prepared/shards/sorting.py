@@ -41,7 +41,7 @@ class Part:
 
 def sorted_buckets(pieces: Spread[Piece], plan: ShardPlan) -> Spread[SortedBucket]:
     """Deal the rows to one bucket for each shard, and put each in the canonical order."""
-    dealt = into_buckets(pieces, plan.n_shards, plan.first_small_stratum)
+    dealt = into_buckets(pieces, plan.codings, plan.n_shards, plan.first_small_stratum)
     return dealt.map(partial(_sorted, len(plan.totals)))
 
 
