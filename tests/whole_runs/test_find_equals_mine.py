@@ -10,14 +10,14 @@ from shop_table import DESIGNS, shop_table
 import carspark
 from carspark.prepared.sample import ROWS
 
-pytestmark = [
-    pytest.mark.parametrize("design", DESIGNS),
-    pytest.mark.parametrize(
-        "n_rows",
-        [4000, pytest.param(ROWS + 30_000, marks=pytest.mark.slow)],
-        ids=["small", "large"],
-    ),
-]
+_LARGE = [pytest.mark.slow] * 2 + [pytest.mark.long] * len(DESIGNS)
+pytestmark = pytest.mark.parametrize(
+    ("n_rows", "design"),
+    [
+        *((4000, design) for design in DESIGNS),
+        *(pytest.param(ROWS + 30_000, d, marks=m) for d, m in zip(DESIGNS, _LARGE, strict=False)),
+    ],
+)
 
 
 @cache
