@@ -9,7 +9,7 @@ import threading
 from argparse import Namespace
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -59,15 +59,16 @@ def reading(given: Namespace) -> None:
 
 
 def scale(given: Namespace) -> None:
-    sizes = [("in-process", 10**7), ("Spark", 10**7), ("Spark", 10**8)]
-    runs = [_large_run(given, engine, rows) for engine, rows in sizes]
-    _show_runs(runs)
-    _show_model(runs[1], runs[2])
+    """Fit the cost model to two runs at 5% support, and to two with default options."""
+    for support, larger in ((SUPPORT, 10**8), ("auto", 3 * 10**7)):
+        runs = [_large_run(given, rows, support) for rows in (10**7, larger)]
+        _show_runs(runs)
+        _show_model(*runs)
 
 
 def billion(given: Namespace) -> None:
     """Needs about 40 GB of disk."""
-    run = _large_run(given, "Spark", 10**9)
+    run = _large_run(given, 10**9, SUPPORT)
     _show_runs([run])
 
 
@@ -92,23 +93,22 @@ def _with_own_peak(work: Callable[[], dict]) -> dict:
 
 
 def _mine(data, **options) -> carspark.Result:
-    return carspark.mine(data, label="class", min_support=SUPPORT, **options)
+    return carspark.mine(data, label="class", **{"min_support": SUPPORT, **options})
 
 
-def _large_run(given: Namespace, engine: str, rows: int) -> dict:
+def _large_run(given: Namespace, rows: int, support: float | str) -> dict:
     small, path = (random_file(given.scratch, size, planted=True) for size in (100_000, rows))
-    return in_own_process(partial(_run, path, small, engine))
+    return in_own_process(partial(_run, path, small, support))
 
 
-def _run(path: Path, small: Path, engine: str) -> dict:
-    with spark_session("local[*]") if engine == "Spark" else nullcontext() as spark:
+def _run(path: Path, small: Path, support: float | str) -> dict:
+    with spark_session("local[*]") as spark:
         _mine(small, spark=spark, shard_rows=30_000)
         with _idle_share(spark) as idle:
-            seconds, result = fastest(partial(_mine, path, spark=spark), 1)
+            seconds, result = fastest(partial(_mine, path, spark=spark, min_support=support), 1)
     found = [counts_of(rule) for rule in result.key_rules.to_pylist()]
     planted = [counts_of(rule) for rule in json.loads(rules_path(path).read_text())]
     return {
-        "engine": engine,
         "rows": result.n_rows,
         "patterns": result.n_patterns,
         "s": seconds,
@@ -128,7 +128,7 @@ def _idle_share(spark):
     samples, has_ended = [], threading.Event()
 
     def watch() -> None:
-        while spark and not has_ended.wait(0.1):
+        while not has_ended.wait(0.1):
             samples.append(not spark.sparkContext.statusTracker().getActiveStageIds())
 
     thread = threading.Thread(target=watch)
@@ -142,7 +142,6 @@ def _idle_share(spark):
 
 def _show_runs(runs: list[dict]) -> None:
     header = [
-        "engine",
         "rows",
         "patterns",
         "s",
@@ -153,8 +152,8 @@ def _show_runs(runs: list[dict]) -> None:
         "exact",
     ]
     show("Large tables (memory in GB)", header, [[run[name] for name in header] for run in runs])
-    stages = [[run["engine"], run["rows"], *run["stages"].values()] for run in runs]
-    show("Their stages, s", ["engine", "rows", *runs[0]["stages"]], stages)
+    stages = [[run["rows"], *run["stages"].values()] for run in runs]
+    show("Their stages, s", ["rows", *runs[0]["stages"]], stages)
 
 
 def _show_model(smaller: dict, larger: dict) -> None:
@@ -166,5 +165,5 @@ def _show_model(smaller: dict, larger: dict) -> None:
         units = [work(run["rows"], run["patterns"]) / os.cpu_count() for run in runs]
         cost = (seconds[1] - seconds[0]) / (units[1] - units[0])
         rows.append([term, *seconds, seconds[0] - cost * units[0], cost])
-    header = ["term", "s at 1e7 rows", "s at 1e8", "fixed, s", "core-seconds a unit"]
+    header = ["term", "smaller, s", "larger, s", "fixed, s", "core-seconds a unit"]
     show("The cost model", header, rows)
