@@ -48,7 +48,9 @@ def findings_of(table: PreparedTable, options: FindOptions) -> dict[str, Any]:
     drawn = draw(reader, options.seed)
     on_sample = replace(penalty, noise=drawn.noise)
     search: dict[str, Any] = {"guarantee": "conditions", "slopes": [], "topics": []}
-    search["detectable"] = detectable(table, drawn, on_sample, support)
+    search["detectable"] = (
+        detectable(table, drawn, on_sample, support) if language.n_codes else None
+    )
     candidates = candidates_in(drawn, outcome, on_sample, support, most)
     if not candidates.all:
         return {"search": search}

@@ -6,6 +6,10 @@ from carspark.report.phrases import class_phrase, text_of
 from carspark.report.shown import count_kept
 from carspark.report.wording import not_cause, same_strata, unit
 
+_NO_COLUMN = (
+    "No column could give a finding: each is constant, held fixed, or has only rare values."
+)
+
 
 def guarantee(result: RuleSet) -> str:
     """State what the findings promise, which is the same under every correction."""
@@ -18,7 +22,8 @@ def guarantee(result: RuleSet) -> str:
 def limits(result: RuleSet) -> str:
     """State what the guarantee leaves out."""
     if _tests_conditions(result):
-        untested = "The exact cuts and lists of values are estimates."
+        steps = ", and so are the differences between steps" * bool(result.search.get("topics"))
+        untested = f"The exact cuts and lists of values are estimates{steps}."
     else:
         untested = (
             "This result is from an earlier release, which tested each finding only as a whole, "
@@ -50,7 +55,7 @@ def weaker_evidence(result: RuleSet) -> str:
 def detectable(result: RuleSet) -> str:
     """Say how large an effect of one value or threshold the table could have shown."""
     if not (least := result.search.get("detectable")):
-        return ""
+        return _NO_COLUMN if "detectable" in result.search else ""
     small = "has too few groups" if unit(result) == "group" else "is too small"
     if least["share"] >= 1:  # the support leaves no rows to compare with
         return f"This table {small} to have shown any pattern at this min_support."

@@ -214,6 +214,8 @@ def advice(result: RuleSet) -> list[str]:
     once = " A group counts once, however many rows it has." if units == "groups" else ""
     more = f"Use more {units}, or columns that bear more closely on the label.{once}"
     if not was_mined(result):
+        if not result.search["detectable"]:
+            return []
         lower = f"Lower min_support if the findings that you expect match few {units}."
         return [more] if result.options["min_support"] in ("auto", 1) else [more, lower]
     if result.n_significant:

@@ -140,3 +140,9 @@ def test_a_table_too_small_for_any_rate_says_so():
     table = pd.DataFrame({"x": list("ab") * 10, "y": list("ppqq") * 5})
     assert fisher_exact([[5, 0], [5, 10]]).pvalue > 0.01
     assert mine(table).search["detectable"]["rate"] is None
+
+
+def test_a_table_with_no_column_to_search_says_so():
+    table = labelled(features(600)[["plan"]], 0.3)
+    said = " ".join(str(carspark.find(table, label="y", strata=["plan"])).split())
+    assert "No column could give a finding" in said and "more rows" not in said

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from finding_tools import columns_said, features, labelled, mine
 
+import carspark
+
 
 def topic_of(result, column):
     (entry,) = [entry for entry in result.search["topics"] if entry["column"] == column]
@@ -50,3 +52,17 @@ def test_elements_of_one_basket_are_topics_of_their_own():
     table = pd.DataFrame({"items": [list(np.array(["tea", "jam", "egg"])[own]) for own in has]})
     result = mine(labelled(table, 1 / (1 + np.exp(2 - 1.2 * has[:, 0] - 1.2 * has[:, 1]))))
     assert (result.findings["topic"].to_pylist(), result.search["topics"]) == ([1, 2], [])
+
+
+def test_one_step_gets_no_further_steps_from_noise():
+    """A range within the low side passes its test on the strength of the real step."""
+
+    def n_findings(seed):
+        table = pd.DataFrame({"v": np.random.default_rng(seed).integers(0, 600, 600)})
+        return len(
+            carspark.find(
+                labelled(table, 0.2 + 0.5 * (table["v"] >= 300), seed), label="y"
+            ).findings
+        )
+
+    assert sum(n_findings(seed) != 1 for seed in range(200)) <= 8

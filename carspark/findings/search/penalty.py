@@ -15,8 +15,8 @@ SHARE = 0.02
 FIRST_CONDITION = 0.35
 #: A rule pays its description length too, less so many nats, but no fewer than so many.
 REBATE, LEAST_PRICE = 5.0, 2.0
-#: What a finding costs more if it speaks only of some of the columns of another.
-PART_COST = 7.0
+#: What a finding costs more if it speaks of just the columns of another, or of some of those.
+STEP_COST, PART_COST = 3.0, 7.0
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,15 @@ class Penalty:
     ) -> float:
         """Return the worth of a finding beside some others."""
         cost, size = self.language.cost(finding.rule), self.language.size(finding.rule)
-        # A part of another finding passes its tests on that one's strength, or may only patch
-        # that one's cut. So it must show more.
+        # Beside a finding on the same columns, or on those and more, a rule passes its tests on
+        # that one's strength. So it must show that it adds something. A part may only patch a cut.
         own = self._subjects(finding)
-        is_part = any(own < self._subjects(other) for other in others)
-        return float(self.worth(gain, cost + is_part * PART_COST, size + is_part, explained))
+        alike = [self._subjects(other) for other in others if other.label == finding.label]
+        if any(own < other for other in alike):
+            cost, size = cost + PART_COST, size + 1
+        elif own in alike:
+            cost += STEP_COST
+        return float(self.worth(gain, cost, size, explained))
 
     def passes(self, finding: Finding, evidence: Evidence, support: int) -> bool:
         needed = self.surprise_needed(self.language.cost(finding.rule))

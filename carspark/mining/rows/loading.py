@@ -47,7 +47,8 @@ class Loading(ShardPlan):
                 option = "holdout_share" if is_random else "holdout_column"
                 raise InputError(
                     f"{option}={getattr(self.options, option)!r} leaves the {name} part with "
-                    f"{totals.sum():,} rows and fewer than two classes. Choose another split."
+                    f"{totals.sum():,} rows and fewer than two classes. Choose another split "
+                    "or, if a class has very few rows, a correction with no holdout."
                 )
 
     def item_codes(self, counts: Array, n_rows: int) -> Array:
