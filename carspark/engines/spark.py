@@ -16,7 +16,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from carspark.conditions.cells import kind_of
 from carspark.engines import steps
-from carspark.engines.backends import backend_of
+from carspark.engines.backends import backend_of, setting
 from carspark.engines.engine import Shared, Spread
 from carspark.engines.frame_cells import batches_from
 from carspark.engines.local import LocalEngine, batches_of
@@ -79,7 +79,9 @@ class SparkEngine:
         if parts := self._plain_parts(source, fields):
             return self.spread(parts).map(batches_of)
         # Joining partitions needs no shuffle, and bounds the number of tasks without counting them.
-        tasks = 2 * self.workers
+        # A cluster that is still starting can be larger than it says.
+        is_local = setting(self._spark, "spark.master").split("[")[0] == "local"
+        tasks = max(2 * self.workers, 0 if is_local else LARGEST_WAVE)
         frame, restore = batches_from(source, fields)
         table = SparkSpread(self, frame.coalesce(tasks), restore, tasks, f"read {source.name}")
         return table.keep().values() if again and self.can_keep else table

@@ -9,7 +9,7 @@ from carspark.basics.errors import InputError
 from carspark.conditions import cells
 from carspark.conditions.condition import Condition, set_item
 from carspark.conditions.ids import hashes_of
-from carspark.conditions.matching import Column, rows_meeting
+from carspark.conditions.matching import ColumnConditions, rows_meeting
 from carspark.conditions.quoting import reference
 from carspark.conditions.reading import Reading
 from carspark.conditions.sql import ColumnSql
@@ -72,7 +72,7 @@ def test_a_set_knows_its_values_in_other_spellings():
     reading = Reading("text", alike="numbers")
     for column in (pa.array(["1.0", "2.00", "3.0"]), pa.array([1.0, 2.0, 3.0])):
         assert meeting(others, column, reading) == [0, 0, 1]
-    assert not Column("c", reading, [others]).holds_known(pa.array(["one", "two"]))
+    assert not ColumnConditions("c", reading, [others]).holds_known(pa.array(["one", "two"]))
 
 
 @pytest.mark.parametrize(

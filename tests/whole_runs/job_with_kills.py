@@ -50,13 +50,13 @@ def with_a_kill(step, victim, marker):
 
 def main():
     markers = (os.path.abspath(f"kills/{number}") for number in itertools.count())
-    cells = spark_spread.SparkSpread._cells
+    fragments = spark_spread.SparkSpread._fragments
 
-    def deadly_cells(spread, last):
+    def deadly_fragments(spread, last):
         # A later task, so that the executor takes finished work with it.
-        return cells(spread, with_a_kill(last, min(2, spread.tasks - 1), next(markers)))
+        return fragments(spread, with_a_kill(last, min(2, spread.tasks - 1), next(markers)))
 
-    spark_spread.SparkSpread._cells = deadly_cells
+    spark_spread.SparkSpread._fragments = deadly_fragments
     job, options = getattr(carspark, sys.argv[1]), json.loads(sys.argv[2])
     sample.ROWS = int(sys.argv[3])
     if options.get("shard_rows") == "auto":

@@ -57,6 +57,9 @@ def permute(
         firsts = range(0, tidlists.n_words, step)
         pieces = [engine.share(cut(tidlists, first, first + step)) for first in firsts]
         runs = _even_runs(plan, len(bundles), engine.workers)
+        if len(bundles) * len(runs) < engine.workers:  # too few nodes to share out
+            groups = sum(map(len, bundles))
+            bundles = bundles_of(permutations, max(1, groups * len(runs) // engine.workers))
         task = _Task(engine.share(plan), pieces, step, runs, bundles, permutations, labels)
         for own in engine.run(task, len(bundles) * len(runs)):
             yield from own

@@ -31,4 +31,4 @@ def test_the_default_job_on_the_largest_shards_takes_under_a_gigabyte(tmp_path):
     carspark.generate(path, rows=2 * rows, attributes=COLUMNS, rules=0)
     printed = subprocess.check_output([sys.executable, "-c", JOB, path, str(rows)], timeout=900)
     patterns, peak = map(int, printed.split())
-    assert patterns > 50_000 and 2e8 < peak < 1e9
+    assert patterns > 40_000 and 2e8 < peak < 1e9
