@@ -18,7 +18,7 @@ pytestmark = pytest.mark.spark
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 #: Four tasks.
-PERMUTATIONS = 4 * 512
+PERMUTATIONS = 9000  # enough for three tasks
 
 #: Runs in each Python worker. The first two tasks of the permutations wait for each other, so
 #: that a quick executor cannot take them all. The third kills its own executor.
