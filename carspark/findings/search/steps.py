@@ -112,8 +112,20 @@ class Search:
         return self._best_of(hopeful, climb, model)
 
     def _revisited(self, findings: list[Finding], settled: set[Finding]) -> list[Finding]:
-        """Improve each finding but the `settled` given the others, take it apart, or drop it."""
-        for old in [finding for finding in findings if finding not in settled]:
+        """Visit all but the `settled`, and then those whose cuts were set beside a dropped one."""
+        findings, left = self._visited(findings, [f for f in findings if f not in settled])
+        again = [f for f in findings if any(term.column in left for term in f.rule)]
+        return self._visited(findings, again)[0]
+
+    def _visited(
+        self, findings: list[Finding], visits: list[Finding]
+    ) -> tuple[list[Finding], set[int]]:
+        """Improve some findings given the others, take them apart, or drop them.
+
+        Return the findings, and the columns of those that were dropped.
+        """
+        left: set[int] = set()
+        for old in visits:
             at = findings.index(old)
             others = self._models.model(findings[:at] + findings[at + 1 :], old.label)
             climb = self._models.climb(others)
@@ -126,8 +138,10 @@ class Search:
             if worth > 0 and 1 < len(model.findings[-1].rule) <= room:
                 model = self._apart(worth, model, others)
             self._models.accept(model)
-            findings = findings[:at] + model.findings[len(others.findings) :] + findings[at + 1 :]
-        return findings
+            if not (new := model.findings[len(others.findings) :]):
+                left.update(term.column for term in old.rule)
+            findings = findings[:at] + new + findings[at + 1 :]
+        return findings, left
 
     def _apart(self, worth: float, model: Model, others: Model) -> Model:
         """Make findings of the conditions of a model's last rule, if they clearly fit better."""
