@@ -107,7 +107,7 @@ class RowSample(Generic[Rows]):
     def _hold(self, parts: list[tuple[RowKeys, Rows]]) -> None:
         self._parts += parts
         self._held += sum(len(keys.ranks) for keys, _ in parts)
-        if self._held > 2 * self.size or len(self._parts) > 256:
+        if self._held > 1.2 * self.size or len(self._parts) > 256:
             self.kept()
 
 

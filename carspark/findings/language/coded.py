@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from carspark.basics.arrays import Array
 from carspark.compiled.kernel import kernel
@@ -25,10 +26,9 @@ class CodedRows(NamedTuple):
 
     def take(self, rows: Array) -> "CodedRows":
         """Copy the rows with these numbers."""
-        lengths = self.starts[rows + 1] - self.starts[rows]
-        starts = np.append(0, np.cumsum(lengths))
-        places = np.repeat(self.starts[rows] - starts[:-1], lengths) + np.arange(starts[-1])
-        return CodedRows(starts, self.codes[places], *(column[rows] for column in self[2:]))
+        lists = pa.LargeListArray.from_arrays(self.starts, self.codes).take(rows)
+        starts, codes = (np.array(part) for part in (lists.offsets, lists.values))
+        return CodedRows(starts, codes, *(column[rows] for column in self[2:]))
 
     @classmethod
     def joined(cls, parts: Sequence["CodedRows"]) -> "CodedRows":

@@ -80,6 +80,7 @@ def profile_table(
 ) -> Profile:
     """Profile batches of `roles.fields`. Without `options`, count the labels alone."""
     found = batches.map(partial(_profile, roles, options)).reduce(Profile.merge)
+    pa.default_memory_pool().release_unused()  # NumPy, which comes next, cannot use Arrow's pool
     return found or Profile(roles, options)
 
 

@@ -21,6 +21,7 @@ from carspark.tables.typed.columnar import (
 
 _TASK_ROWS = 1 << 20
 _FEWEST_TASKS = 16  # of a table that has a batch of rows for each
+_BUFFER_BYTES = 1 << 25  # for all the columns that are read, each of which has a buffer
 _KEEP_ORDER = ("parquet-cpp", "Polars")  # writers that store a dictionary whole, as it is
 
 
@@ -134,7 +135,7 @@ class _RowGroups:
                 stream,
                 metadata=footer,
                 read_dictionary=self._as_dictionaries(footer, columns),
-                buffer_size=1 << 18,
+                buffer_size=min(1 << 18, _BUFFER_BYTES // max(len(columns), 1)),
                 pre_buffer=False,
             )
             for group in self.groups:
