@@ -1,164 +1,73 @@
-"""The findings as a Spark ML classifier, for a `Pipeline`. It needs pyspark."""
+"""The findings as stages of a Spark ML `Pipeline`. It needs pyspark."""
 
 from __future__ import annotations
 
-import json
-from dataclasses import replace
 from typing import Any
 
-import pyarrow as pa
-from pyspark.ml import Estimator, Model
 from pyspark.ml.functions import array_to_vector
-from pyspark.ml.param import Param, Params, TypeConverters
-from pyspark.ml.param.shared import (
-    HasInputCols,
-    HasLabelCol,
-    HasPredictionCol,
-    HasProbabilityCol,
-    HasRawPredictionCol,
-    HasSeed,
-    HasWeightCol,
-)
-from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
+from pyspark.ml.param import TypeConverters
+from pyspark.ml.param.shared import HasProbabilityCol, HasRawPredictionCol, HasThresholds
 from pyspark.sql import DataFrame
 from pyspark.sql.types import NumericType
 
-from carspark.basics.errors import InputError, suggest
+from carspark.basics.errors import InputError
 from carspark.basics.limits import MAX_CLASSES
 from carspark.conditions.quoting import quoted
-from carspark.conditions.rule_set import RuleSet
-from carspark.conditions.schema import RULES
+from carspark.estimators.spark_features import attributes
+from carspark.estimators.spark_stages import RuleEstimator, RuleModel, param, with_accessors
 from carspark.options import MineOptions
-from carspark.results.applying.adding_on_spark import with_steps
-from carspark.results.applying.bound_rules import check_extensible
-from carspark.results.applying.prediction import Predictions
+from carspark.results.applying.adding_on_spark import with_columns
+from carspark.results.applying.prediction import BEST, SCORES, TOTAL, Predictions
 from carspark.results.result import Result
-from carspark.results.storing import manifest
-from carspark.tables.frames.spark import spark_source
 
 __all__ = ["RuleClassificationModel", "RuleClassifier"]
 
-#: The option of `carspark.mine` that each Param sets.
-_OPTIONS = {
-    "labelCol": "label",
-    "inputCols": "columns",
-    "categoricalCols": "categorical",
-    "strataCols": "strata",
-    "groupCol": "group",
-    "weightCol": "weights",
-    "maxFindings": "max_findings",
-    "alpha": "alpha",
-    "correction": "correction",
-    "minSupport": "min_support",
-    "maxLength": "max_length",
-    "seed": "seed",
-}
+
+class _ClassParams(HasProbabilityCol, HasRawPredictionCol, HasThresholds):
+    """What a classifier hands on to its model. A column whose name is empty is left out."""
 
 
-def _param(name: str, meaning: str, converter: Any = TypeConverters.identity) -> Param[Any]:
-    return Param(Params._dummy(), name, meaning, typeConverter=converter)
-
-
-class _Outputs(HasPredictionCol, HasProbabilityCol, HasRawPredictionCol):
-    """The columns that a model adds. One whose name is empty is left out."""
-
-    def setPredictionCol(self, value: str) -> Any:
-        return self._set(predictionCol=value)
-
-    def setProbabilityCol(self, value: str) -> Any:
-        return self._set(probabilityCol=value)
-
-    def setRawPredictionCol(self, value: str) -> Any:
-        return self._set(rawPredictionCol=value)
-
-
-class RuleClassifier(
-    Estimator["RuleClassificationModel"],
-    _Outputs,
-    HasLabelCol,
-    HasInputCols,
-    HasWeightCol,
-    HasSeed,
-    DefaultParamsReadable["RuleClassifier"],
-    DefaultParamsWritable,
-):
+@with_accessors
+class RuleClassifier(RuleEstimator["RuleClassificationModel"], _ClassParams):
     """A logistic model on a few rules, each of which has passed a test of significance.
 
-    It reads plain columns as they are, so it needs no indexer, imputer or assembler: `inputCols`,
-    or else all but the label. `weightCol` holds whole numbers, how many times each row counts.
-    Give Params as keywords, here or to `setParams`; `explainParams()` lists them. With
+    It reads `inputCols`, or else the vector `featuresCol`, or else all but the label. Plain columns
+    need no indexer, imputer or assembler. `weightCol` holds whole numbers, how many times each row
+    counts. Give Params as keywords or by their setters; `explainParams()` lists them. With
     `mineRules=False` it calls `carspark.find`, which gives the same model sooner.
     """
 
-    maxFindings = _param("maxFindings", "the most findings in the model", TypeConverters.toInt)
-    alpha = _param("alpha", "the chance that any finding is false", TypeConverters.toFloat)
-    mineRules = _param("mineRules", "false skips the mined rules", TypeConverters.toBoolean)
-    correction = _param("correction", "as in carspark.mine", TypeConverters.toString)
-    minSupport = _param("minSupport", "fewest rows that a rule must match: a count, share or auto")
-    maxLength = _param("maxLength", "the most conditions in a rule", TypeConverters.toInt)
-    categoricalCols = _param("categoricalCols", "to treat as text", TypeConverters.toListString)
-    strataCols = _param("strataCols", "columns to hold fixed", TypeConverters.toListString)
-    groupCol = _param("groupCol", "names the independent unit", TypeConverters.toString)
-    options = _param("options", "a dict of any other options of carspark.mine")
+    mineRules = param("mineRules", "false skips the mined rules", TypeConverters.toBoolean)
+    correction = param("correction", "as in carspark.mine", TypeConverters.toString)
 
     def __init__(self, **params: Any) -> None:
-        super().__init__()
-        self._setDefault(maxFindings=12, alpha=0.05, minSupport="auto", seed=0)
+        super().__init__(**params)
         self._setDefault(mineRules=True, correction=MineOptions.correction)
-        self.setParams(**params)
 
-    def setParams(self, **params: Any) -> RuleClassifier:
-        """Set Params by name."""
-        for name in params:
-            if not self.hasParam(name):
-                known = [param.name for param in self.params]
-                raise InputError(f"Unknown Param {name!r}. {suggest(name, known)}")
-        return self._set(**params)
+    def _search(self, frame: DataFrame, options: dict[str, Any]) -> Result:
+        from carspark.estimators.searching import search_classes
+
+        return search_classes(frame, options, mines=self.getOrDefault(self.mineRules))
 
     def _fit(self, dataset: DataFrame) -> RuleClassificationModel:
-        from carspark.flows.find import find
-        from carspark.flows.mine import mine
-
-        params = {param.name: value for param, value in self.extractParamMap().items()}
-        given = {option: params[name] for name, option in _OPTIONS.items() if name in params}
-        others, mines = params.get("options", {}), params.get("mineRules", True)
-        for name in others:
-            if name in (*_OPTIONS.values(), "target"):
-                raise InputError(f"options cannot hold {name!r}, which a Param or the label sets.")
-        if not mines and given["correction"] == MineOptions.correction:
-            del given["correction"]  # `find` refuses any other by name
-        result = (mine if mines else find)(dataset, **given, **others)
-
-        label = result.options["label"].casefold()
+        label = self.getLabelCol()
         is_numeric = any(
-            field.name.casefold() == label and isinstance(field.dataType, NumericType)
+            field.name.casefold() == label.casefold() and isinstance(field.dataType, NumericType)
             for field in dataset.schema
         )
-        kept = manifest.plain_fields(replace(result, null_minima=[], p_values={}))
-        state = {"format_version": manifest.FORMAT_VERSION, "is_numeric": is_numeric, **kept}
-        model = RuleClassificationModel()._set(state=json.dumps(state))
-        model.summary = result
-        return self._copyValues(model)
+        state = {"is_numeric": is_numeric, "label_values": attributes(dataset, label).get("vals")}
+        return self._fitted(RuleClassificationModel(), dataset, state)
 
 
-class RuleClassificationModel(
-    Model, _Outputs, DefaultParamsReadable["RuleClassificationModel"], DefaultParamsWritable
-):
+@with_accessors
+class RuleClassificationModel(RuleModel, _ClassParams):
     """What `RuleClassifier` fits. It transforms with Spark's expressions alone, and adds:
 
     - `rawPrediction`, a vector: the logarithm of each probability;
     - `probability`, a vector in the order of `classes`;
     - `prediction`: the likeliest class, as a double if the label was numeric, or else as text.
+      With `thresholds`, it is the class whose probability is the largest multiple of its threshold.
     """
-
-    state = _param("state", "the findings and their model, as JSON", TypeConverters.toString)
-    #: The whole result of the fit. As in Spark's own models, it is not saved.
-    summary: Result | None = None
-
-    @property
-    def findings(self) -> pa.Table:
-        """Return the findings, the most telling first."""
-        return self._rule_set().findings
 
     @property
     def classes(self) -> list[float] | list[str]:
@@ -171,46 +80,57 @@ class RuleClassificationModel(
             return list(state["class_totals"])
         labels = sorted(map(float, state["class_totals"]))
         are_places = all(label % 1 == 0 and 0 <= label < MAX_CLASSES for label in labels)
-        return list(map(float, range(int(labels[-1]) + 1))) if are_places else labels
-
-    def _state(self) -> dict[str, Any]:
-        state: dict[str, Any] = json.loads(self.getOrDefault(self.state))
-        if state["format_version"] > manifest.FORMAT_VERSION:
-            raise InputError("This model was saved by a later release. Upgrade carspark.")
-        return state
-
-    def _rule_set(self) -> RuleSet:
-        return RuleSet(rules=RULES.empty_table(), **manifest.result_fields(self._state()))
+        # A fold may lack the last of the classes that an indexer has declared.
+        size = max(int(labels[-1]) + 1, len(state.get("label_values") or ())) if are_places else 0
+        return list(map(float, range(size))) or labels
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         names = [self.getRawPredictionCol(), self.getProbabilityCol(), self.getPredictionCol()]
-        source, model = spark_source("the Spark frame", dataset), Predictions.of(self._rule_set())
-        check_extensible(source, [name for name in names if name])
-        frame = with_steps(
+        model = Predictions.of(self._rule_set())
+        frame, (raw, probability, prediction) = self._scored(
+            dataset,
             model.used,
             lambda predicates: [*model.scoring_steps(predicates), self._outputs(model.classes)],
-            source,
-            dataset.sparkSession,
-            is_lazy=True,
+            names,
         )
-        # Columns go by position, since the user's names may have dots in them.
-        frame = frame.toDF(*(f"_{place}" for place in range(len(frame.columns))))
-        *own, raw, probability, prediction = (frame[name] for name in frame.columns)
         outputs = [array_to_vector(raw), array_to_vector(probability), prediction]
+        sized, values = {"num_attrs": len(self.classes)}, self._state().get("label_values")
+        notes = [sized, sized, values and {"type": "nominal", "vals": values}]
         added = {name: output for name, output in zip(names, outputs, strict=True) if name}
-        return frame.select(*own, *added.values()).toDF(*dataset.columns, *added)
+        metadata = {
+            name: {"ml_attr": note} for name, note in zip(names, notes, strict=True) if note
+        }
+        return with_columns(frame, dataset, added, metadata)
 
     def _outputs(self, mined: list[str]) -> list[str]:
         """Write the three columns in SQL, to follow `scoring_steps`, with arrays for vectors."""
         is_numeric = self._state()["is_numeric"]
         labels = [float(name) if is_numeric else name for name in mined]
         logs = [
-            f"scores[{labels.index(label)}] - ln(total)" if label in labels else "double('-inf')"
+            f"{SCORES}[{labels.index(label)}] - ln({TOTAL})"
+            if label in labels
+            else "double('-inf')"
             for label in self.classes
         ]
         constants = [f"double({quoted(name)})" if is_numeric else quoted(name) for name in mined]
+        best = BEST
+        if self.isDefined(self.thresholds):
+            by_class = dict(zip(self.classes, self._thresholds(), strict=True))
+            ratios = ", ".join(
+                f"{SCORES}[{at}] - ln({own!r}D)" if (own := by_class[label]) else "double('inf')"
+                for at, label in enumerate(labels)
+            )
+            best = f"int(array_position(array({ratios}), greatest({ratios})) - 1)"
         return [
             f"array({', '.join(logs)})",
             f"array({', '.join(f'exp({log})' for log in logs)})",
-            f"array({', '.join(constants)})[best]",
+            f"array({', '.join(constants)})[{best}]",
         ]
+
+    def _thresholds(self) -> list[float]:
+        given, count = self.getThresholds(), len(self.classes)
+        if len(given) != count or not all(0 <= own < float("inf") for own in given):
+            raise InputError(f"thresholds must be {count} numbers from 0 up, one for each class.")
+        if given.count(0) > 1:
+            raise InputError("At most one of thresholds may be 0.")
+        return given

@@ -17,8 +17,6 @@ from carspark.results.storing import catalog, export
 from carspark.results.storing.file_systems import spark_may_reach
 from carspark.results.storing.row_files import is_row_file
 from carspark.tables.locations import without_credentials
-from carspark.tables.opening import open_table
-from carspark.tables.options import ReadOptions
 from carspark.tables.source import LocalSource, Source
 
 
@@ -43,9 +41,7 @@ def write_rows(
                 output, overwrite, last_column, on_spark=spark is not None, spark=spark
             )
         addition = addition_of(result)
-        notations = addition.used.notations
-        source = inputs.open_input(settings, spark, notations)
-        source = open_table(source, ReadOptions(), notations=notations)  # for a --table
+        source = inputs.open_input(settings, spark, addition.used.notations, addition.used.names)
         if spark is not None and table is not None:
             inputs.warn_if_catalog_is_forgotten(spark, table)
             frame = extended_frame(addition, source, spark)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -69,19 +69,22 @@ def check_input(settings: Settings) -> None:
 
 
 def open_input(
-    settings: Settings, spark: SparkSession | None, notations: Notations | None = None
+    settings: Settings,
+    spark: SparkSession | None,
+    notations: Notations | None = None,
+    needed: Sequence[str] = (),
 ) -> Source:
-    """Open INPUT or --table. `notations` are those of a stored result, where there is one."""
+    """Open INPUT or --table. `notations` and `needed` are a stored result's, where there is one."""
+    from carspark.flows.opening import as_written
     from carspark.tables.opening import open_catalog_table, open_table
 
     place, reading = settings.checked(InputOptions), settings.checked(ReadOptions)
+    if notations is None:
+        options = settings.checked(FindOptions)
+        notations, needed = as_written(options, place.input), [options.label]
     if place.table and spark is not None:
-        return open_catalog_table(place.table, reading, spark)
-    if "baskets" in settings.values:
-        from carspark.flows.opening import unparsed_baskets
-
-        notations = unparsed_baskets(settings.checked(FindOptions))
-    return open_table(place.input, reading, spark, notations=notations)
+        return open_catalog_table(place.table, reading, spark, notations)
+    return open_table(place.input, reading, spark, notations=notations, needed=needed)
 
 
 def warn_if_catalog_is_forgotten(spark: SparkSession, table: str) -> None:

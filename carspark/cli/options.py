@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from carspark.basics.declare import option, required
+from carspark.basics.declare import option, require, required
 from carspark.basics.errors import InputError
 
 
@@ -46,14 +46,24 @@ class OutputOptions:
     append: bool = option(False, "add to the output table if it exists")
 
     def __post_init__(self) -> None:
-        if self.overwrite and self.append:
-            raise InputError("Give either --overwrite or --append, not both.")
+        if self.overwrite and self.append and self.output is None:
+            raise InputError("Give either --overwrite or --append for the table, not both.")
         if self.append and self.output_table is None:
             raise InputError("--append needs --output-table: only a table can hold several runs.")
 
     @property
     def mode(self) -> Literal["error", "append", "overwrite"]:
         return "append" if self.append else "overwrite" if self.overwrite else "error"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RetryOptions:
+    run_id: str | None = option(
+        None, "name the run; repeated under that name, it writes only the outputs that lack it"
+    )
+
+    def __post_init__(self) -> None:
+        require(self.run_id is None or bool(self.run_id.strip()), "run_id", self.run_id, "a name")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,8 @@ A notation is plain data, so that a result can store it. An empty one leaves cel
     thousands  "marked", if digits are grouped
     unit       a currency sign or "%", which is dropped
     negatives  "brackets", if (5) is -5
+
+Two more are of columns that are not text: SECONDS for durations, and BYTES for UTF-8.
 """
 
 from collections.abc import Mapping
@@ -16,6 +18,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from carspark.basics.errors import InputError
 from carspark.conditions.quoting import quoted
 
 Notation = dict[str, str]
@@ -23,6 +26,8 @@ Notations = Mapping[str, Notation]  # by column
 
 SPACERS = " \xa0\u2009\u202f'’"
 UNITS = "$€£¥₹%"
+SECONDS: Notation = {"duration": "seconds"}
+BYTES: Notation = {"bytes": "utf-8"}
 
 
 class Rewrite(NamedTuple):
@@ -34,9 +39,18 @@ class Rewrite(NamedTuple):
 
 def respelt(column: pa.Array, notation: Notation) -> pa.Array:
     """Return `column` with plain numbers or ISO dates in the cells that fit `notation`."""
-    rewrite = _rewrite_for(notation)
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    if rewrite is None or not is_text(kind):
+    if notation == SECONDS and pa.types.is_duration(kind):
+        ticks = column.cast(kind).cast(pa.int64()).cast(pa.float64(), safe=False)
+        return pc.divide(ticks, 1000.0 ** ("s", "ms", "us", "ns").index(kind.unit))
+    if notation == BYTES and is_bytes(kind):
+        try:
+            return column.cast(kind).cast(pa.string())
+        except pa.ArrowInvalid:
+            raise InputError(
+                "A column of bytes holds text in some rows only. Decode it, or exclude it."
+            ) from None
+    if not is_text(kind) or (rewrite := _rewrite_for(notation)) is None:
         return column
     column = column.cast(kind)
     cells = new = pc.unique(column)
@@ -47,7 +61,11 @@ def respelt(column: pa.Array, notation: Notation) -> pa.Array:
 
 
 def respelt_sql(cell: str, notation: Notation) -> str:
-    """Write Spark SQL that respells the text expression `cell`, as `respelt` would."""
+    """Write Spark SQL that respells the expression `cell`, as `respelt` would."""
+    if notation == SECONDS:
+        return f"double(CAST(CAST({cell} AS INTERVAL SECOND) AS DECIMAL(19, 6)))"
+    if notation == BYTES:
+        return f"CAST({cell} AS STRING)"
     if (rewrite := _rewrite_for(notation)) is None:
         return cell
     new = cell
@@ -55,6 +73,16 @@ def respelt_sql(cell: str, notation: Notation) -> str:
         with_groups = replacement.replace("\\", "$")
         new = f"regexp_replace({new}, {quoted(pattern)}, {quoted(with_groups)})"
     return f"if({cell} RLIKE {quoted(rewrite.fits)}, {new}, {cell})"
+
+
+def respelt_type(kind: pa.DataType, notation: Notation) -> pa.DataType:
+    """Return the type of a column once it is respelt."""
+    return pa.float64() if notation == SECONDS else pa.string() if notation == BYTES else kind
+
+
+def is_bytes(kind: pa.DataType) -> bool:
+    """Tell whether a column of this type may be encoded text."""
+    return kind in (pa.binary(), pa.large_binary())
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -74,7 +102,8 @@ def _rewrite_for(notation: Notation) -> Rewrite | None:
     if "dates" in notation:
         fits, steps = DATE_FORMS[notation["dates"]]
         return Rewrite(fits, steps + _CLOCK_STEPS if "clock" in notation else steps)
-    return None if notation in ({}, {"decimal": "point"}) else _number_rewrite(notation)
+    is_plain = notation in ({}, {"decimal": "point"}, SECONDS, BYTES)
+    return None if is_plain else _number_rewrite(notation)
 
 
 def number_pattern(decimal: str | None) -> str:

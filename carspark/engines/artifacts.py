@@ -57,7 +57,9 @@ class Artifacts:
         self._folder: TemporaryDirectory[str] | None = None
 
     def add(self, sections: list[memoryview]) -> Mapped[Any]:
-        self._folder = self._folder or TemporaryDirectory(prefix="carspark-")
+        self._folder = self._folder or TemporaryDirectory(
+            prefix="carspark-", ignore_cleanup_errors=True
+        )
         path = Path(self._folder.name, f"carspark-{uuid.uuid4().hex}.bin")
         with path.open("wb") as file:
             file.writelines(sections)

@@ -21,9 +21,10 @@ SHIPPING = (
     "Install carspark with numpy, pyarrow and numba on every executor, or ship it: --py-files "
     "with the wheel where only carspark is lacking, else --archives with a packed environment."
 )
+ONE_NUMPY = "NumPy 1 cannot read the arrays of NumPy 2, so install the same major version on both."
 #: What Spark's worker says when it fails before it reaches the guard.
 ABSENT = re.compile(
-    r"No module named '(numpy|pyarrow|pandas)\b|\b(NumPy|PyArrow|Pandas) >= \S+ must be installed"
+    r"No module named '(numpy|pyarrow|pandas)'|\b(NumPy|PyArrow|Pandas) >= \S+ must be installed"
 )
 OTHER_PYTHON = re.compile(r"Python in worker has different version.*?(?=,? PySpark cannot)")
 
@@ -35,6 +36,7 @@ def guarded(step: Step[Any, Any]) -> Step[Any, Any]:
     the next function that Spark is given.
     """
     pickled = cloudpickle.dumps(step)  # type: ignore[no-untyped-call]
+    own_numpy = importlib.import_module("numpy").__version__
 
     def find_fault() -> str | None:
         faults = []
@@ -50,6 +52,11 @@ def guarded(step: Step[Any, Any]) -> Step[Any, Any]:
             return (
                 f"Spark's executors have carspark {found}, and the driver has {VERSION}. "
                 "Install the same version on both, or ship the driver's with --py-files."
+            )
+        found = importlib.import_module("numpy").__version__
+        if found.partition(".")[0] != own_numpy.partition(".")[0]:
+            return (
+                f"Spark's executors have NumPy {found}, and the driver has {own_numpy}. {ONE_NUMPY}"
             )
         return None
 

@@ -44,6 +44,11 @@ def sent(pairs: Iterable[tuple[int, Any]], fragment_bytes: int) -> Iterator[pa.R
         yield _fragments(waiting, fragment_bytes)
 
 
+def task_of(fragment: Any) -> int:
+    """Return the number of the task that sent a row of SCHEMA."""
+    return int(fragment[1]) >> 32
+
+
 def _fragments(
     stretches: list[tuple[int, int, int, int, Array]], fragment_bytes: int
 ) -> pa.RecordBatch:

@@ -4,7 +4,8 @@ import re
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 from pyspark.sql import Row
@@ -26,6 +27,8 @@ class Query:
 
     description: str
     fetch: Callable[[], Iterable[Row]]
+    #: Numbers the part of the answer that a row is in. A repeated action gives each part again.
+    part_of: Callable[[Row], int] = field(default=lambda _: 0)
 
 
 class Queries(ThreadPool[Query, Any]):
@@ -66,11 +69,18 @@ class Queries(ThreadPool[Query, Any]):
                 raise
 
 
-def _rows(query: Query) -> Iterable[Row]:
-    for _ in range(_ATTEMPTS - 1):
+def _rows(query: Query) -> Iterator[Row]:
+    """Yield an answer's rows in whole parts. If Spark asks for a rerun, yield the other parts."""
+    given: set[int] = set()
+    for attempt in range(1, _ATTEMPTS + 1):
+        earlier = set(given)
         try:
-            return query.fetch()
+            for part, rows in groupby(query.fetch(), query.part_of):
+                if part not in earlier:
+                    yield from list(rows)
+                    given.add(part)
         except Exception as error:
-            if not _ASKS_FOR_A_RERUN.search(str(error)):
+            if attempt == _ATTEMPTS or not _ASKS_FOR_A_RERUN.search(str(error)):
                 raise
-    return query.fetch()
+        else:
+            return

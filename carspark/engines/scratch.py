@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import logging
 import re
 import tempfile
 import uuid
@@ -19,6 +20,8 @@ from carspark.engines.packing import pack, room_for, unpack
 from carspark.tables.locations import filesystem, scrubbed, without_credentials
 
 T = TypeVar("T")
+
+log = logging.getLogger("carspark")
 
 #: What the system, Arrow and the JVM say of a full disk.
 NO_SPACE = re.compile(r"No space left on device|Disk quota exceeded|File too large")
@@ -102,8 +105,17 @@ class Scratch:
                 self.store.delete_file(path)
 
     def remove(self) -> None:
-        with suppress(FileNotFoundError):
-            self.store.delete_dir(self.path)
+        """Delete the folder. A failure is only told of, since the job's work is done."""
+        try:
+            with suppress(FileNotFoundError):
+                self.store.delete_dir(self.path)
+        except OSError as error:
+            log.warning(
+                "Could not remove %s from %s (%s). It holds the table's values, so delete it.",
+                self.path.rpartition("/")[2],
+                self.location,
+                scrubbed(error, self.location),
+            )
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

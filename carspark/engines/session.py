@@ -7,7 +7,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 from urllib.parse import urlsplit
 
 from carspark.basics.errors import InputError
@@ -83,6 +83,8 @@ def _connected(url: str) -> Iterator[SparkSession]:
             raise InputError(
                 f"Spark Connect lacks a package: {error} Install 'pyspark[connect]'."
             ) from error
+        if ";session_id=" in url:  # it is someone else's, and we only disconnect
+            cast(Any, spark).release_session_on_close = False
         try:
             yield spark
         finally:

@@ -11,13 +11,13 @@ from typing import Any, TypeVar
 from weakref import WeakSet
 
 import pyarrow as pa
-from pyspark import StorageLevel
+from pyspark import StorageLevel, cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 
 from carspark.conditions.cells import kind_of
 from carspark.engines import steps
 from carspark.engines.backends import backend_of, setting
-from carspark.engines.engine import Shared, Spread
+from carspark.engines.engine import CannotShare, Shared, Spread, Step
 from carspark.engines.frame_cells import batches_from
 from carspark.engines.local import LocalEngine, batches_of
 from carspark.engines.queries import Queries, Query
@@ -39,6 +39,8 @@ WAVES = 16
 SMALLEST_WAVE, LARGEST_WAVE = 8, 32
 #: Jobs beyond those that fill the cluster, which keep it busy while others end.
 SPARE_WAVES = 3
+#: Up to so many values, such as files, travel with every task. More are shared.
+CARRIED_VALUES = 1000
 
 
 class SparkEngine:
@@ -89,7 +91,11 @@ class SparkEngine:
     def spread(self, values: Sequence[T]) -> SparkSpread[T]:
         tasks = max(1, min(len(values), self.tasks_for(len(values))))
         frame = self._spark.range(0, len(values), 1, tasks)
-        return SparkSpread(self, frame, partial(steps.numbered, values), tasks)
+        step: Step[Any, T] = partial(steps.numbered, values)
+        if len(values) > CARRIED_VALUES:
+            with suppress(CannotShare):
+                step = partial(steps.numbered_from, self.share(_pickled(values)))
+        return SparkSpread(self, frame, step, tasks)
 
     def tasks_for(self, parts: int) -> int:
         """The most tasks among which to share so many shards or files."""
@@ -161,10 +167,14 @@ class SparkEngine:
         if source.files is None or not all(_is_alike(theirs.get(f.path), f) for f in fields):
             return []
         parts = source.files.parts([theirs[field.path] for field in fields])
-        if parts and not self.spread(parts[:1]).map(steps.can_open).reduce(min):
+        if parts and not self.spread([_pickled(parts[0])]).map(steps.can_open).reduce(min):
             log.info("Tasks cannot open %s themselves, so Spark reads it.", source.name)
             return []
         return parts
+
+
+def _pickled(value: object) -> bytes:
+    return bytes(cloudpickle.dumps(value))  # type: ignore[no-untyped-call]
 
 
 def _is_alike(found: Field | None, field: Field) -> bool:

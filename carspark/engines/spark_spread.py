@@ -106,7 +106,7 @@ class SparkSpread(Spread[T]):
 
     def query(self, fetch: Callable[[DataFrame], Any] = lambda frame: frame.collect()) -> Query:
         step = partial(steps.as_fragments, messages.LONG_FRAGMENT_BYTES, "")
-        return Query(self.description, lambda: fetch(self._fragments(step)))
+        return Query(self.description, lambda: fetch(self._fragments(step)), messages.task_of)
 
     def _fragments(self, last: Step[T, Any]) -> DataFrame:
         return self.frame.mapInArrow(guarded(partial(then, self.step, last)), messages.SCHEMA)

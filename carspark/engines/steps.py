@@ -1,11 +1,13 @@
 """Define the steps that begin and end Spark's tasks. They run on executors."""
 
-from collections.abc import Callable, Iterator, Sequence
+import pickle
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 import pyarrow as pa
 
 from carspark.basics.errors import InputError
+from carspark.engines.engine import Shared
 from carspark.engines.messages import sent
 from carspark.engines.scratch import Scratch, Segment
 
@@ -49,10 +51,16 @@ def written(scratch: Scratch, values: Iterator[Any]) -> Iterator[list[Segment]]:
     yield list(scratch.write(values))
 
 
-def can_open(parts: Iterator[Callable[[], Batches]]) -> Iterator[bool]:
+def numbered_from(shared: Shared[bytes], batches: Batches) -> Iterator[Any]:
+    """Yield the values whose numbers are in the batches, from a pickled sequence."""
+    return numbered(pickle.loads(shared.value), batches)
+
+
+def can_open(parts: Iterator[bytes]) -> Iterator[bool]:
+    """Try to read pickled parts. Some file systems connect as they are unpickled."""
     for part in parts:
         try:
-            next(part(), None)
+            next(pickle.loads(part)(), None)
         except (InputError, OSError):
             yield False
         else:

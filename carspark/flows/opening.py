@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,10 +12,12 @@ from carspark.basics.declare import build
 from carspark.conditions.notations import Notations
 from carspark.options import FindOptions, refuse_mining_options
 from carspark.prepared.encoding.choose import FEW_VALUES
+from carspark.tables.frames.in_memory import comes_from
+from carspark.tables.frames.sparse import amounts_in
 from carspark.tables.labels import column_name, is_values, label_name
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
-from carspark.tables.source import LocalSource, Source
+from carspark.tables.source import Source
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -37,22 +40,30 @@ def opened(
     options, reading = build(values, kind, ReadOptions)
     named = [options.label, *(options.columns or ()), *options.exclude, *options.categorical]
     named += filter(None, [options.marks, options.group, options.weights, *options.strata])
-    known = unparsed_baskets(options)
+    if comes_from(data, "scipy.sparse"):
+        named += amounts_in(data, may_be_baskets=True)
+    known = as_written(options, data)
     source = open_table(data, reading, spark, notations=known, needed=named, added=added)
     if codes := _codes_to_keep_whole(source, options):
         options = replace(options, categorical=tuple(dict.fromkeys([*options.categorical, *codes])))
     return source, options
 
 
-def unparsed_baskets(options: FindOptions) -> Notations:
-    """Return notations that leave the cells of `baskets` as written: there, 1,2 is no number."""
-    return {name.strip(): {} for name in options.baskets}
+def as_written(options: FindOptions, data: Any) -> Notations:
+    """Return notations that leave some columns as they are written. In a basket, 1,2 is no number.
+
+    A text file's reader respells `categorical` columns too, but in a frame they stay.
+    """
+    is_file = isinstance(data, str | os.PathLike) or hasattr(type(data), "readline")
+    return {
+        name.strip(): {} for name in (*options.baskets, *(() if is_file else options.categorical))
+    }
 
 
 def _codes_to_keep_whole(source: Source, options: FindOptions) -> list[str]:
     """List the columns that the table declares to be codes, and that would be binned as numbers."""
     method = options.binning.method
-    if not isinstance(source, LocalSource) or method == "none":
+    if method == "none":
         return []
     most_unbinned = FEW_VALUES if method == "quantile" else 0
     cut = {name.casefold() for name in options.cuts or ()}

@@ -2,13 +2,16 @@
 
 import logging
 import uuid
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
 
+from carspark.basics.errors import brief
 from carspark.conditions.schema import RULES
+from carspark.findings.job import MOST_FINDINGS
 from carspark.options import FindOptions
 from carspark.prepared.column_entries import columns_of, notations_of
 from carspark.prepared.doubts.remarks import remarks_on_sample
@@ -22,6 +25,7 @@ log = logging.getLogger("carspark")
 
 def result_of(table: PreparedTable, options: FindOptions, fields: dict[str, Any]) -> Result:
     """Make a result of the `fields` that mining and findings gave."""
+    fields["warnings"] = [*fields["warnings"], *_about_untold_classes(table, options, fields)]
     for warning in fields["warnings"]:
         log.warning("%s", warning)
     recorded = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(options).items()}
@@ -38,6 +42,20 @@ def result_of(table: PreparedTable, options: FindOptions, fields: dict[str, Any]
         design=table.design,
         **fields,
     )
+
+
+def _about_untold_classes(
+    table: PreparedTable, options: FindOptions, fields: dict[str, Any]
+) -> Iterator[str]:
+    """Warn if the findings ran out before the classes did. One class needs none of its own."""
+    told = fields["findings"]["consequent"].to_pylist() if "findings" in fields else []
+    untold = sorted({*table.classes.names} - {*told})
+    if len(untold) > 1 and 0 < min(options.max_findings, MOST_FINDINGS) <= len(told):
+        yield (
+            f"max_findings stops at {len(told)}, and {len(untold):,} of the "
+            f"{len(table.classes.names):,} classes have no finding, so predict may never give "
+            f"them: {brief(untold)}. Raise it, up to {MOST_FINDINGS}, or ask about one with target."
+        )
 
 
 def without_rules(table: PreparedTable, options: FindOptions, support: int) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def reread_label(profile: Profile, roles: ColumnRoles, options: FindOptions) -> 
         raise _not_comparable(profile, roles.label.name, str(options.target))
     labels = pa.array(sorted(profile.labels), pa.string())
     is_nothing = cells.is_nothing(labels)
-    if roles.target or not is_nothing.any() or _is_categorical(roles, options):
+    if roles.target or not is_nothing.any() or is_categorical(roles, options):
         return None
     if not are_numbers(labels.filter(pa.array(~is_nothing))):
         return None
@@ -57,7 +57,8 @@ def are_numbers(labels: pa.StringArray) -> bool:
     return set(cells.parse(labels)[0].tolist()) == {cells.NUMBER}
 
 
-def _is_categorical(roles: ColumnRoles, options: FindOptions) -> bool:
+def is_categorical(roles: ColumnRoles, options: FindOptions) -> bool:
+    """Tell whether the label is listed in `categorical`."""
     return roles.label.name.casefold() in (name.strip().casefold() for name in options.categorical)
 
 
@@ -86,7 +87,7 @@ def choose_classes(profile: Profile, roles: ColumnRoles, options: FindOptions) -
         raise too_many_classes(roles, labels)
 
     if options.target is None:
-        if not _is_categorical(roles, options):
+        if not is_categorical(roles, options):
             _refuse_non_classes(column, labels, n_rows)
         names, codes = labels, {label: code for code, label in enumerate(labels)}
     else:

@@ -91,16 +91,20 @@ def assign_roles(fields: Sequence[Field], options: FindOptions) -> ColumnRoles:
         if field.name in excluded or (chosen is not None and field.name not in chosen):
             roles.unused[field.name] = "as asked"
         elif cells.kind_of(field.type) is None:
-            roles.unused[field.name] = f"its type, {str(field.type)[:200]}, gives no items"
+            kind = field.foreign_type or str(field.type)
+            roles.unused[field.name] = f"its type, {kind[:200]}, gives no items"
         else:
             roles.features.append(field)
             roles.kinds.append(kind_of(field))
     if not roles.features:
         is_alone = len(fields) == 1 and roles.outcome_item is None
         hint = " If its cells list items, name it in baskets, and one of the items as target."
+        causes = [
+            f" {n!r} is left out: {why}." for n, why in roles.unused.items() if why != "as asked"
+        ]
         raise InputError(
             f"No column but the label {label.name!r} is left to make rules from."
-            + (hint if is_alone else "")
+            + (hint if is_alone else "".join(causes[:3]))
         )
     if len(roles.features) > MAX_COLUMNS:
         raise InputError(

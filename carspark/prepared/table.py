@@ -1,5 +1,6 @@
 """A table after its first pass, from which both mining and findings start."""
 
+import logging
 import math
 from collections.abc import Collection, Iterator
 from fractions import Fraction
@@ -7,22 +8,29 @@ from functools import partial
 
 import pyarrow as pa
 
+from carspark.basics.errors import InputError
 from carspark.basics.progress import Stages
+from carspark.conditions.notations import is_text
 from carspark.engines.engine import Engine, Spread
 from carspark.options import FindOptions, MineOptions
 from carspark.outcomes.classes.outcome import ClassOutcome
 from carspark.outcomes.outcome import Outcome
-from carspark.prepared.classes import choose_classes
+from carspark.prepared.classes import choose_classes, is_categorical
 from carspark.prepared.designs.strata import Strata, find_strata
 from carspark.prepared.designs.units import find_units
-from carspark.prepared.encoding.choose import Columns
+from carspark.prepared.encoding.choose import FEW_VALUES, Columns
 from carspark.prepared.encoding.coding import Coding
 from carspark.prepared.encoding.encode import Encoder, Piece
-from carspark.prepared.roles import assign_roles
+from carspark.prepared.roles import ColumnRoles, assign_roles
 from carspark.prepared.shards.plan import ShardPlan
 from carspark.prepared.shards.split import evaluation_rows
-from carspark.tables.source import Source, SparkSource
+from carspark.tables.options import ReadOptions
+from carspark.tables.source import Field, Source, SparkSource
+from carspark.tables.spellings import may_be_spelt, with_guessed
 
+log = logging.getLogger("carspark")
+
+_WORDS_SEEN = 200
 _ROUNDING = 1 - Fraction(1, 2**50)  # what a double can be above the k / n that it was worked out as
 
 
@@ -31,31 +39,69 @@ class PreparedTable:
 
     def __init__(self, source: Source, options: FindOptions, engine: Engine) -> None:
         self.source, self.engine, self.stages = source, engine, Stages(engine.progress)
-        roles = assign_roles(source.fields, options)
-        is_read_again = isinstance(options, MineOptions) or roles.group is not None
-        # A Spark frame that is read in full again is copied, and groups are made only once.
-        is_frame = isinstance(source, SparkSource) and source.files is None
-        self._is_stored = roles.group is not None or (is_read_again and is_frame)
         with self.stages("profile"):
-            batches = engine.read(source, roles.fields, again=is_read_again)
-            self._batches, self.roles, self.profile, self.design = find_units(
-                batches, roles, options
-            )
-            self.classes = choose_classes(self.profile, self.roles, options)
-            self.strata: Strata | None = None
-            if roles.strata:
-                self.strata = find_strata(
-                    self._batches_with(()), self.profile, self.roles, options.binning.bins
-                )
-                names = [field.name for field, _ in roles.strata]
-                self.design |= {"strata": names, "n_strata": len(self.strata.sizes)}
-            cuts = self.strata.item_cuts if self.strata else {}
-            self.design |= {"binned": list(cuts)} if cuts else {}
-            self.columns = Columns(self.profile, self.roles, cuts)
+            try:
+                self._profile_respelling(options)
+            except InputError:
+                for warning in self.source.warnings:  # which may be the cause
+                    log.warning("%s", warning)
+                raise
         self.n_rows = int(self.classes.totals.sum())
         self.outcome: Outcome = ClassOutcome(
             self.classes.names, self.classes.totals, has_target=options.target is not None
         )
+
+    def _profile_respelling(self, options: FindOptions) -> None:
+        """Profile the table, and again if a Spark frame's text spells dates or amounts."""
+        roles = assign_roles(self.source.fields, options)
+        if not _is_frame(self.source):
+            self._profile(roles, options)
+            return
+        has_text_label = is_text(roles.label.type) and not is_categorical(roles, options)
+        label = [roles.label] if has_text_label and roles.outcome_item is None else []
+        try:
+            self._profile(roles, options)
+        except InputError:
+            if not self._respells(label):
+                raise
+            self._profile_respelling(options)
+            return
+        spelt = [
+            column.field
+            for column in self.columns.counted
+            if column.kind == "text" and not column.scale
+            if len(column.values) > FEW_VALUES or column.tally.slack
+            if may_be_spelt([*column.values[:_WORDS_SEEN].to_pylist(), column.tally.stray])
+        ]
+        if len(self.profile.labels) > FEW_VALUES and may_be_spelt(list(self.profile.labels)):
+            spelt += label
+        if self._respells(spelt):
+            self._profile(assign_roles(self.source.fields, options), options)
+
+    def _respells(self, fields: list[Field]) -> bool:
+        """Settle the notations of some columns of text, and tell whether any cells will change."""
+        before, self.source = self.source, with_guessed(self.source, fields, ReadOptions(), {})
+        return any(
+            own for name, own in self.source.notations.items() if name not in before.notations
+        )
+
+    def _profile(self, roles: ColumnRoles, options: FindOptions) -> None:
+        is_read_again = isinstance(options, MineOptions) or roles.group is not None
+        # A Spark frame that is read in full again is copied, and groups are made only once.
+        self._is_stored = roles.group is not None or (is_read_again and _is_frame(self.source))
+        batches = self.engine.read(self.source, roles.fields, again=is_read_again)
+        self._batches, self.roles, self.profile, self.design = find_units(batches, roles, options)
+        self.classes = choose_classes(self.profile, self.roles, options)
+        self.strata: Strata | None = None
+        if roles.strata:
+            self.strata = find_strata(
+                self._batches_with(()), self.profile, self.roles, options.binning.bins
+            )
+            names = [field.name for field, _ in roles.strata]
+            self.design |= {"strata": names, "n_strata": len(self.strata.sizes)}
+        cuts = self.strata.item_cuts if self.strata else {}
+        self.design |= {"binned": list(cuts)} if cuts else {}
+        self.columns = Columns(self.profile, self.roles, cuts)
 
     def support(self, options: FindOptions) -> int:
         """Return `min_support` in the rows that are explored; for "auto", where it starts."""
@@ -98,6 +144,11 @@ class PreparedTable:
             return self._batches
         batches = self.engine.read(self.source, [roles.fields[at] for at in places])
         return batches.map(partial(_padded, places, [field.name for field in roles.fields]))
+
+
+def _is_frame(source: Source) -> bool:
+    """Tell whether only Spark's own readers give a table's rows."""
+    return isinstance(source, SparkSource) and source.files is None
 
 
 def _padded(

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from carspark.basics.errors import InputError
+from carspark.conditions.notations import Notations, respelt_type
 from carspark.tables.source import Field
 
 
@@ -23,6 +25,11 @@ def leaves(schema: pa.Schema, table: str) -> tuple[Field, ...]:
     return tuple(
         Field(f.sql, f.path, f.type) if uses[f.name] > 1 and len(f.path) > 1 else f for f in found
     )
+
+
+def respelt_fields(fields: Iterable[Field], notations: Notations) -> tuple[Field, ...]:
+    """Return the fields with the types that they have once they are respelt."""
+    return tuple(replace(f, type=respelt_type(f.type, notations.get(f.name, {}))) for f in fields)
 
 
 def _walk(children: Iterable[pa.Field], above: tuple[str, ...]) -> Iterator[Field]:

@@ -1,5 +1,6 @@
 """Open files in this process, each format with its own reader."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from carspark.basics.errors import InputError, suggest
@@ -24,8 +25,10 @@ from carspark.tables.typed.workbook import open_workbooks
 READ_HERE = (*TEXT, "parquet", "orc", "json", "delta", *ONLY_IN_PROCESS)
 
 
-def open_files(uri: str, listing: Listing, options: ReadOptions, known: Notations) -> OpenedTable:
-    """Open the listed files as one table. `known` settles the ambiguous notations of text."""
+def open_files(
+    uri: str, listing: Listing, options: ReadOptions, known: Notations, needed: Sequence[str]
+) -> OpenedTable:
+    """Open the listed files as one table. `known` and `needed` are as in `open_table`."""
     kind = listing.format
     check_read_here(kind)
     options.check_for(kind)
@@ -33,12 +36,17 @@ def open_files(uri: str, listing: Listing, options: ReadOptions, known: Notation
         stored = open_delta(uri)
     else:
         table = partitioned(listing.files, options.where, typed=kind not in TEXT)
-        stored = _open(kind, table, without_credentials(uri), options, known)
+        stored = _open(kind, table, without_credentials(uri), options, known, needed)
     return replace(stored, warnings=[*listing.warnings, *stored.warnings])
 
 
 def _open(
-    kind: str, table: Partitioned, name: str, options: ReadOptions, known: Notations
+    kind: str,
+    table: Partitioned,
+    name: str,
+    options: ReadOptions,
+    known: Notations,
+    needed: Sequence[str],
 ) -> OpenedTable:
     match kind:
         case "parquet":
@@ -50,7 +58,7 @@ def _open(
         case "json":
             return open_json(table, name)
         case "xlsx":
-            return open_workbooks(table, name, options, known)
+            return open_workbooks(table, name, options, known, next(iter(needed), None))
         case "arff":
             return table.joined([open_arff(file, options.encoding) for file in table.files], name)
         case "baskets":

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from carspark.basics.errors import InputError
-from carspark.conditions.notations import Notations, is_text, notation_of
+from carspark.conditions.notations import Notations
 from carspark.tables.files.copies import copy_of_pipe, copy_of_stream, is_pipe
 from carspark.tables.files.file import ContentRefusal, File
 from carspark.tables.files.listing import list_files, list_one
 from carspark.tables.frames.in_memory import comes_from, open_in_memory
-from carspark.tables.frames.spark import respelt_frame
 from carspark.tables.frames.spark_readers import SparkRefusal, asking_spark, filtered
 from carspark.tables.in_process import READ_HERE, check_read_here, open_files
 from carspark.tables.labels import with_labels
@@ -21,7 +20,8 @@ from carspark.tables.locations import scheme, without_credentials
 from carspark.tables.on_spark import open_listed, open_unlisted
 from carspark.tables.options import ReadOptions
 from carspark.tables.source import LocalSource, Source, SparkSource
-from carspark.tables.stored import OpenedTable, local_source, respelt_source
+from carspark.tables.spellings import with_spellings
+from carspark.tables.stored import OpenedTable, local_source
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -35,14 +35,15 @@ def open_table(
     spark: SparkSession | None = None,
     *,
     notations: Notations | None = None,
-    needed: Collection[str] = (),
+    needed: Sequence[str] = (),
     added: Mapping[str, Any] | None = None,
 ) -> Source:
     """Open a path, a pipe, a frame, an array or an Arrow table. A source that is open stays open.
 
     With `spark`, a path goes to Spark's readers unless it is better read in this process.
     `notations` say how to read columns of text whose own cells do not show it. The columns that
-    are `needed` can be had by name even from sparse data. `added` are labels, one for each row.
+    are `needed` can be had by name even from sparse data, and the first of them chooses a
+    workbook's sheet. `added` are labels, one for each row.
     """
     known, added = notations or {}, added or {}
     opened: Source | OpenedTable
@@ -50,10 +51,10 @@ def open_table(
         name, opened = data.name, data
     elif file := _copy_if_read_once(data, options):
         name = file.name
-        opened = open_files(name, list_one(file, _format(options)), options, known)
+        opened = open_files(name, list_one(file, _format(options)), options, known, needed)
     elif isinstance(data, str | os.PathLike):
         name = without_credentials(data)
-        opened = _open_path(os.fspath(data), options, known, None if added else spark)
+        opened = _open_path(os.fspath(data), options, known, needed, None if added else spark)
     else:
         options.check_for("a frame or a table in memory", also=("format", "reader_options"))
         if comes_from(data, "pyspark") and hasattr(type(data), "mapInArrow"):
@@ -68,29 +69,18 @@ def open_table(
             f"label must name a column of {name}, whose rows have no order in which to pair them "
             "with a Series or an array. Join the labels to it first."
         )
-    return _with_notations(opened, known)
+    return with_spellings(opened, options, known)
 
 
-def open_catalog_table(name: str, options: ReadOptions, spark: SparkSession) -> SparkSource:
+def open_catalog_table(
+    name: str, options: ReadOptions, spark: SparkSession, notations: Notations | None = None
+) -> Source:
     """Open a table or view of Spark's catalog."""
     options.check_for("a catalog table", also=("format",))
     with asking_spark(name, options.reader_options):
         frame = spark.read.options(**options.reader_options or {}).table(name)
         _ = frame.schema  # Spark Connect opens nothing until asked
-    return filtered(name, frame, options.where)
-
-
-def _with_notations(source: Source, known: Notations) -> Source:
-    """Apply the known notations to the source's text columns that have none of their own."""
-    unsettled = {
-        field.name: notation
-        for field in source.fields
-        if known and is_text(field.type) and field.name not in source.notations
-        if len(field.path) == 1 and (notation := notation_of(known, field.name))
-    }
-    if isinstance(source, SparkSource):
-        return respelt_frame(source, unsettled)
-    return respelt_source(source, unsettled)
+    return with_spellings(filtered(name, frame, options.where), options, notations or {})
 
 
 def _format(options: ReadOptions) -> str | None:
@@ -111,7 +101,11 @@ def _copy_if_read_once(data: Any, options: ReadOptions) -> File | None:
 
 
 def _open_path(
-    uri: str, options: ReadOptions, known: Notations, spark: SparkSession | None
+    uri: str,
+    options: ReadOptions,
+    known: Notations,
+    needed: Sequence[str],
+    spark: SparkSession | None,
 ) -> SparkSource | OpenedTable:
     if not uri:
         raise InputError("The path of the table is empty.")
@@ -123,7 +117,7 @@ def _open_path(
             raise InputError("reader_options are for Spark's reader. Run on Spark, with --master.")
         if kind:
             check_read_here(kind)
-        return open_files(uri, list_files(uri, kind), options, known)
+        return open_files(uri, list_files(uri, kind), options, known, needed)
     if kind and kind not in READ_HERE:
         # The name of a source may be that of a class, so it keeps its letter case.
         return open_unlisted(uri, options.format or kind, options, known, spark)
@@ -145,4 +139,4 @@ def _open_path(
             raise
         warning = f"{refusal} The driver reads it instead."
         listing = replace(listing, warnings=[*listing.warnings, warning])
-    return open_files(uri, listing, options, known)
+    return open_files(uri, listing, options, known, needed)

@@ -13,8 +13,6 @@ from carspark.tables.files.formats import TEXT
 _TAKEN_BY = {
     "delimiter": (*TEXT, "baskets"),
     "encoding": (*TEXT, "baskets", "arff"),
-    "decimal": (*TEXT, "xlsx"),
-    "dates": (*TEXT, "xlsx"),
     "header_line": (*TEXT, "baskets", "xlsx"),
     "sheet": ("xlsx",),
     "lenient": (*TEXT, "xlsx"),
@@ -30,14 +28,16 @@ class ReadOptions:
         "csv, tsv, xlsx, parquet, orc, feather, json, arff, delta, baskets (a basket a line) or "
         "any Spark source (default: from the name)",
     )
-    sheet: str | None = option(None, "workbooks: the name of the sheet (default: the first)")
+    sheet: str | None = option(
+        None, "workbooks: the name of the sheet (default: the first that has the label)"
+    )
     reader_options: dict[str, str] | None = option(None, "options for Spark's own reader")
     where: str | None = option(None, "keep the rows that pass this Spark SQL condition")
     delimiter: str | None = option(None, "text files: the character between cells, or tab")
     encoding: str | None = option(None, "text files: the encoding, such as utf-8 or cp1250")
-    decimal: Literal["point", "comma"] | None = option(None, "text files: the decimal mark")
+    decimal: Literal["point", "comma"] | None = option(None, "the decimal mark of numbers in text")
     dates: Literal["day-first", "month-first"] | None = option(
-        None, "text files: how to read a date like 01/02/2024"
+        None, "how to read a date like 01/02/2024"
     )
     header_line: int | None = option(
         None, "text files: the line with the column names; 0 names them column_1, column_2, ..."

@@ -27,6 +27,8 @@ class Field:
     type: pa.DataType  # never a struct; a batch may hold it dictionary-encoded
     #: For an ordered categorical, its values in order, as `conditions.cells.words` spells them.
     order: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    #: What the table calls a type that Arrow lacks, such as "vector".
+    foreign_type: str = field(default="", compare=False, repr=False)
 
     @property
     def sql(self) -> str:
@@ -65,6 +67,7 @@ class SparkSource:
     #: How `frame` respells the cells of `written`.
     notations: Notations = field(default_factory=dict)
     before_respelling: DataFrame | None = None
+    codes: Mapping[str, int] = field(default_factory=dict)  # as in LocalSource
 
     @property
     def written(self) -> DataFrame:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from carspark.basics.errors import InputError
 from carspark.conditions.notations import Notations, respelt
-from carspark.tables.fields import leaves, values
+from carspark.tables.fields import leaves, respelt_fields, values
 from carspark.tables.locations import scrubbed
 from carspark.tables.orders import Orders, with_orders
 from carspark.tables.source import Field, LocalSource, Part
@@ -123,6 +123,7 @@ def respelt_source(source: LocalSource, notations: Notations) -> LocalSource:
         return source
     return replace(
         source,
+        fields=respelt_fields(source.fields, notations),
         parts=lambda chosen: [partial(read, part) for part in source.parts(chosen)],
         notations={**source.notations, **notations},
     )
@@ -134,6 +135,9 @@ def conform(array: pa.Array, kind: pa.DataType) -> pa.Array:
         return array
     if pa.types.is_struct(kind) and pa.types.is_struct(array.type):
         present = dict(zip((child.name for child in array.type), array.flatten(), strict=True))
+        if others := present.keys() - {child.name for child in kind}:  # in another letter case
+            folded = {name.lower(): present[name] for name in others}
+            present |= {c.name: folded[c.name.lower()] for c in kind if c.name.lower() in folded}
         absent = pa.nulls(len(array))
         children = [conform(present.get(child.name, absent), child.type) for child in kind]
         return pa.StructArray.from_arrays(children, fields=list(kind), mask=array.is_null())

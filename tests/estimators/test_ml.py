@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from pyspark.ml import Pipeline, PipelineModel
+from pyspark.ml.classification import OneVsRest
 from pyspark.ml.evaluation import BinaryClassificationEvaluator, MulticlassClassificationEvaluator
-from pyspark.ml.feature import StringIndexer
+from pyspark.ml.feature import IndexToString, StringIndexer, VectorAssembler
+from pyspark.ml.tuning import TrainValidationSplit
 
 import carspark
 from carspark.ml import RuleClassifier
@@ -80,3 +82,78 @@ def test_bad_params_are_named(spark):
         RuleClassifier(max_findings=3)
     with pytest.raises(carspark.InputError, match="cannot hold 'target'"):
         RuleClassifier(options={"target": 1}).fit(spark.range(1))
+
+
+def assembled(session, labels=("yes", "yes", "no")):
+    """Return the rows, and the stages that people put before a DecisionTreeClassifier."""
+    return customers(session, labels).toDF("region", "age", "y"), [
+        StringIndexer(inputCol="y", outputCol="label"),
+        StringIndexer(inputCol="region", outputCol="area", handleInvalid="keep"),
+        VectorAssembler(inputCols=["area", "age"], outputCol="features", handleInvalid="keep"),
+    ]
+
+
+def test_a_pipeline_for_a_tree_runs_with_only_the_class_changed(spark, tmp_path):
+    frame, stages = assembled(spark)
+    rules = RuleClassifier().setFeaturesCol("features").setMineRules(False).setMaxFindings(4)
+    back = IndexToString(inputCol="prediction", outputCol="guess")
+    Pipeline(stages=[*stages, rules, back]).fit(frame).save(str(tmp_path / "model"))
+    fitted = PipelineModel.load(str(tmp_path / "model"))
+    conditions = [c for rule in fitted.stages[3].findings["conditions"].to_pylist() for c in rule]
+    assert {c["column"] for c in conditions} == {"area", "age"}
+    assert '["east", "north"]' in [c["value"] for c in conditions]
+    scored = fitted.transform(frame)
+    assert scored.where("guess = y").count() > 550
+    stacked = VectorAssembler(inputCols=["probability"], outputCol="all", handleInvalid="keep")
+    assert len(stacked.transform(scored).first()["all"]) == 2
+    with pytest.raises(carspark.InputError, match="a vector of 2 entries"):
+        fitted.stages[3].transform(frame)
+
+
+def test_one_vs_rest_and_thresholds(spark):
+    frame, stages = assembled(spark, ["a", "b", "c"])
+    frame = Pipeline(stages=stages).fit(frame).transform(frame)
+    each = OneVsRest(classifier=RuleClassifier(mineRules=False, weightCol="")).fit(frame)
+    assert each.transform(frame).where("prediction = label").count() > 540
+    model = RuleClassifier(mineRules=False, thresholds=[1, 0.02, 1]).fit(frame)
+    rows = model.transform(frame).collect()
+    assert [r.prediction for r in rows] == [np.argmax(r.probability / [1, 0.02, 1]) for r in rows]
+    assert any(row.prediction != np.argmax(row.probability) for row in rows)
+    with pytest.raises(carspark.InputError, match="3 numbers"):
+        model.setThresholds([0.5, 0.5]).transform(frame)
+
+
+def test_an_indexers_codes_are_not_binned_and_a_tuners_column_is_not_mined(spark, tmp_path):
+    frame = spark.range(0, 900, 1, 1).selectExpr(
+        "string(id % 15) AS shop", "double(id % 5 = 0) label"
+    )
+    frame = (
+        StringIndexer(inputCol="shop", outputCol="code").fit(frame).transform(frame).drop("shop")
+    )
+    assert carspark.find(frame, label="label").findings["antecedent_count"].to_pylist() == [180]
+    rules = RuleClassifier(mineRules=False)
+    tuned = TrainValidationSplit(
+        estimator=rules,
+        estimatorParamMaps=[{rules.minSupport: np.int64(9)}],
+        evaluator=BinaryClassificationEvaluator(),
+        collectSubModels=True,
+    ).fit(frame)
+    assert [column["name"] for column in tuned.subModels[0].summary.columns] == ["label", "code"]
+    RuleClassifier(minSupport=np.int64(9), options={"bins": np.int8(3)}).save(str(tmp_path / "s"))
+
+
+def test_the_users_columns_stay_the_very_same(session):
+    frame = session.range(0, 200, 1, 1).selectExpr(
+        "id % 2 AS total", "id AS ssn", "id % 2 AS label"
+    )
+    model = RuleClassifier(inputCols=["total"], mineRules=False).fit(frame)
+    for add in (model.transform, model.summary.apply, model.summary.predict):
+        assert "ssn" not in add(frame).drop(frame["ssn"]).columns
+        assert add(frame).select(frame["total"]).count() == 200
+        assert add(frame.alias("c")).select("c.total").columns == ["total"]
+
+
+def test_mining_a_lone_vector_is_refused_with_the_cause(spark):
+    frame = VectorAssembler(inputCols=["id"], outputCol="features").transform(spark.range(9))
+    with pytest.raises(carspark.InputError, match="its type, vector, gives no items"):
+        carspark.find(frame, label="id")

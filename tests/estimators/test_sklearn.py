@@ -7,8 +7,10 @@ import sys
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse
+from sklearn.feature_selection import SelectFromModel
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -84,3 +86,56 @@ def test_without_scikit_learn_the_extra_is_named():
     program = "import sys; sys.modules.update(sklearn=None); import carspark.sklearn"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert "pip install -U scikit-learn" in done.stderr
+
+
+def test_arrow_tables_and_lazy_frames_are_read_by_name():
+    X, y = customers()
+    expected, table = RuleClassifier(**QUICK).fit(X, y), pa.Table.from_pandas(X)
+    for data in (table, table.to_batches()[0], pl.from_pandas(X).lazy()):
+        model = RuleClassifier(**QUICK).fit(data, y)
+        assert model.findings_ == expected.findings_
+        assert (model.predict_proba(data) == expected.predict_proba(X)).all()
+    with pytest.raises(ValueError, match="same order"):
+        expected.predict(table.select(["age", "region"]))
+
+
+def test_where_chooses_the_rows_to_fit_and_not_those_to_predict():
+    X, y = customers()
+    model = RuleClassifier(options={"where": "age > 40"}, **QUICK).fit(X, y)
+    assert model.result_.n_rows == (X.age > 40).sum() and len(model.predict(X)) == len(X)
+
+
+def test_whole_weights_are_copies_and_others_are_refused_or_warned_of():
+    X, y = customers(300)
+    counts = np.random.default_rng(1).integers(0, 4, 300)
+    copies = RuleClassifier(**QUICK).fit(X.loc[X.index.repeat(counts)], y.repeat(counts))
+    weighted = RuleClassifier(**QUICK).fit(X, y, sample_weight=counts)
+    in_a_column = RuleClassifier(options={"weights": "n"}, **QUICK).fit(X.assign(n=counts), y)
+    for model in (weighted, in_a_column):
+        assert len(model.findings_) and model.findings_ == copies.findings_
+        assert (model.predict_proba(X) == copies.predict_proba(X)).all()
+        assert not model.result_.warnings
+    balanced = RuleClassifier(**QUICK).fit(X, y, sample_weight=np.where(y == 33, 6, 1) * counts)
+    assert "multiple of 6 in all" in balanced.result_.warnings[0]
+    with pytest.raises(carspark.InputError, match="Do not round them"):
+        RuleClassifier(**QUICK).fit(X, y, sample_weight=counts + 0.5)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_importances_select_the_columns_of_the_findings(form):
+    random = np.random.default_rng(0)
+    X = (random.random((1500, 12)) < 0.3) * 1.0
+    X[:, 2] *= random.integers(1, 7, 1500)
+    y = random.random(1500) < 0.05 + 0.6 * (X[:, 2] > 3) + 0.3 * X[:, 9]
+    chooser = SelectFromModel(RuleClassifier(mine_rules=False)).fit(form(X), y)
+    assert chooser.get_support(indices=True).tolist() == [2, 9]
+    assert chooser.estimator_.feature_importances_.sum() == pytest.approx(1)
+    assert (X[:, 2] > 3).sum() in chooser.estimator_.findings_["antecedent_count"].to_pylist()
+
+
+def test_classes_that_the_findings_do_not_reach_are_warned_of():
+    y = np.arange(1800) % 18
+    X = pd.DataFrame({"desk": [f"d{n}" for n in y]})
+    few, many = (RuleClassifier(max_findings=n, mine_rules=False).fit(X, y) for n in (12, 24))
+    assert any("max_findings stops at 12" in warning for warning in few.result_.warnings)
+    assert many.score(X, y) == 1 and not any("max_findings" in w for w in many.result_.warnings)

@@ -92,3 +92,21 @@ def test_the_notebook_goes_from_a_table_to_a_rules_table(serverless):
     stored = serverless.table("notebook_rules").select("rule_id", "p_adjusted").collect()
     assert dict(stored) == {r["rule_id"]: r["p_adjusted"] for r in expected.rules.to_pylist()}
     assert shown == [len(expected.key_rules), 100]
+
+
+@pytest.mark.spark
+def test_a_retry_finishes_the_run_and_appends_nothing_twice(spark, tmp_path, monkeypatch):
+    monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "15.4")
+    spark.sql("CREATE SCHEMA retried")
+    table = churn_table().select(["plan", "churn"])
+    spark_frame(table, spark).write.saveAsTable("retried.customers")
+    with monkeypatch.context() as patch, pytest.raises(SystemExit, match="1"):
+        patch.setattr("carspark.results.storing.catalog.save_table", lambda *_, **__: 1 / 0)
+        run_job(JOB, "retried", tmp_path, "7", monkeypatch)
+    first = carspark.load(tmp_path / "carspark" / "churn" / "7")
+    for _ in range(2):
+        run_job(JOB, "retried", tmp_path, "7", monkeypatch)
+        runs = spark.table("retried.churn_rules").groupBy("run_id").count().collect()
+        assert dict(runs) == {"7": first.n_significant} and first.n_significant
+    assert carspark.load(tmp_path / "carspark" / "churn" / "7").stage_seconds == first.stage_seconds
+    spark.sql("DROP SCHEMA retried CASCADE")

@@ -3,7 +3,13 @@
 from functools import partial
 
 from carspark.cli.command import Command
-from carspark.cli.options import InputOptions, OutputOptions, PrintOptions, SparkOptions
+from carspark.cli.options import (
+    InputOptions,
+    OutputOptions,
+    PrintOptions,
+    RetryOptions,
+    SparkOptions,
+)
 from carspark.cli.searching import search
 from carspark.options import FindOptions, refuse_mining_options
 from carspark.results.options import ContentOptions
@@ -17,7 +23,7 @@ COMMAND = Command(
     sections={
         "findings": (FindOptions,),
         "input": (InputOptions, ReadOptions),
-        "output": (OutputOptions, PrintOptions, ContentOptions),
+        "output": (OutputOptions, RetryOptions, PrintOptions, ContentOptions),
         "Spark": (SparkOptions,),
     },
 )

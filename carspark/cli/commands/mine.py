@@ -3,7 +3,13 @@
 from functools import partial
 
 from carspark.cli.command import Command
-from carspark.cli.options import InputOptions, OutputOptions, PrintOptions, SparkOptions
+from carspark.cli.options import (
+    InputOptions,
+    OutputOptions,
+    PrintOptions,
+    RetryOptions,
+    SparkOptions,
+)
 from carspark.cli.searching import search
 from carspark.options import MineOptions
 from carspark.results.options import ContentOptions
@@ -16,7 +22,7 @@ COMMAND = Command(
     sections={
         "mining": (MineOptions,),
         "input": (InputOptions, ReadOptions),
-        "output": (OutputOptions, PrintOptions, ContentOptions),
+        "output": (OutputOptions, RetryOptions, PrintOptions, ContentOptions),
         "Spark": (SparkOptions,),
     },
 )

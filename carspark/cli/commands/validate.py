@@ -48,7 +48,9 @@ def execute(settings: Settings) -> int:
 
     with inputs.stored_result(settings) as (result, spark):
         are_findings = means_findings("rules", options.rules, was_mined(result))
-        source = inputs.open_input(settings, spark, notations_for(result))
+        source = inputs.open_input(
+            settings, spark, notations_for(result), [result.options["label"]]
+        )
         verdicts = result.validate(source, spark=spark, **settings.given(ValidateOptions))
     print_as(
         style, verdicts, lambda console: _draw(console, verdicts, result, options, are_findings)

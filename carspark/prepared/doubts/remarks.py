@@ -42,10 +42,12 @@ def remarks_on(
     found += _about_one_hot(table, codings, options)
     found += table.strata.warnings if table.strata else []
     # Weights say that copies are meant, and an id that is held fixed is taken care of.
-    if not roles.weights:
+    if roles.weights:
+        warning = table.profile.weight_factors.warning(roles.weights.name)
+    else:
         labels, held = np.array(sorted(table.profile.labels.values())), [f for f, _ in roles.strata]
         warning = about_dependence(table.columns, labels, table.classes.totals, copies, held)
-        found += [warning] if warning else []
+    found += [warning] if warning else []
     return found + [
         f"Column {name!r} gives the label away: alone, it tells the class of nearly every row. "
         "If it is known only after the outcome, leave it out with exclude."

@@ -16,7 +16,7 @@ from carspark.conditions.baskets import SEPARATORS, read_baskets
 from carspark.conditions.labels import NO_LABEL, NOT_A_NUMBER
 from carspark.engines.engine import Spread
 from carspark.options import FindOptions, MineOptions
-from carspark.prepared.designs.weights import read_weights
+from carspark.prepared.designs.weights import WeightFactors, read_weights
 from carspark.prepared.encoding.coders import hash_words
 from carspark.prepared.encoding.keys import cell_keys
 from carspark.prepared.profiling.repeats import stamps_of
@@ -43,6 +43,7 @@ class Profile:
         self.unlabelled = 0
         self.marked = 0
         self.stored_rows = 0  # whatever their weights
+        self.weight_factors = WeightFactors()
 
         def tallies(columns: Iterable[tuple[Field, str]], size: int) -> list[ColumnTally]:
             return [
@@ -67,6 +68,7 @@ class Profile:
         self.unlabelled += other.unlabelled
         self.marked += other.marked
         self.stored_rows += other.stored_rows
+        self.weight_factors.merge(other.weight_factors)
         ours, theirs = ([*p.tallies, *p.strata_tallies] for p in (self, other))
         for tally, addition in zip(ours, theirs, strict=True):
             tally.merge(addition)
@@ -163,6 +165,8 @@ def _profile(
             profile.uncompared += _counted(cells.words(uncompared), None)
         if max(len(profile.labels), len(profile.uncompared)) > MAX_CLASSES:
             raise too_many_classes(roles, [*profile.labels, *profile.uncompared])
+        if weights is not None:
+            profile.weight_factors.add(labels, weights)
         stamps = stamps_of(hash_words(labels.values, np.uint64(0)))[labels.indices]
         tallies = [*profile.tallies, *profile.strata_tallies]
         hashes = RowHashes(batch.num_rows) if profile.sample else None

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
 
 from carspark.conditions.matching import Matcher
 from carspark.conditions.notations import respelt_sql
+from carspark.conditions.quoting import backticked
 from carspark.conditions.sql import ColumnSql
 from carspark.results.applying.bound_rules import (
+    WORK,
     Addition,
     BoundRules,
     check_extensible,
     warn_of_unknown,
 )
 from carspark.results.applying.whole_baskets import check_whole_baskets
+from carspark.tables.fields import respelt_fields
 from carspark.tables.frames.spark import spark_source, to_frame
-from carspark.tables.source import Source
+from carspark.tables.source import Field, Source
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import Column, DataFrame, SparkSession
 
 _ROWS_LOOKED_AT = 10_000  # for values that the result knows
 
@@ -31,42 +36,54 @@ def extended_frame(addition: Addition, source: Source, spark: SparkSession) -> D
     `spark` takes in a local source.
     """
     check_extensible(source, addition.schema.names)
-    frame = with_steps(addition.used, addition.steps, source, spark)
-    return frame.toDF(*frame.columns[: -len(addition.schema)], *addition.schema.names)
+    written = to_frame(source, spark)
+    frame, added = with_steps(addition.used, addition.steps, source, written)
+    return with_columns(frame, written, dict(zip(addition.schema.names, added, strict=True)))
 
 
 def with_steps(
     used: BoundRules,
     steps: Callable[[list[str]], list[list[str]]],
     source: Source,
-    spark: SparkSession,
+    written: DataFrame,
     *,
     is_lazy: bool = False,
-) -> DataFrame:
-    """Return the table's columns, then those of the last of `steps`; see `Addition.steps`.
+    derived: Mapping[str, tuple[Column, pa.DataType]] | None = None,
+) -> tuple[DataFrame, list[Column]]:
+    """Return `written`, the source's frame, with working columns; and those of the last step.
 
-    Unless `is_lazy`, a short job first looks for signs that the table does not suit the rules.
+    See `Addition.steps`. Rules may use `derived` columns too. Unless `is_lazy`, a short job first
+    looks for signs that the table does not suit the rules.
     """
-    written = to_frame(source, spark)
-    fields = used.fields_among(spark_source(source.name, written).fields)
+    derived, names = derived or {}, written.columns
+    fields = respelt_fields(spark_source(source.name, written).fields, source.notations)
+    fields = (
+        *(field for field in fields if field.name not in derived),
+        *(Field(name, (name,), kind) for name, (_, kind) in derived.items()),
+    )
+    chosen = used.fields_among(fields)
     check_whole_baskets(used, source)
-    # Columns go by position, so no name of the user's passes through Spark's parser.
-    names = written.columns
-    aliases = {name: f"_{place}" for place, name in enumerate(names)}
-    frame = written.toDF(*aliases.values())
-    leaves = [
-        reduce(lambda cell, name: cell.getField(name), f.path[1:], frame[aliases[f.path[0]]])
-        for f in fields
-    ]
-    frame = frame.select("*", *(leaf.alias(f"leaf{place}") for place, leaf in enumerate(leaves)))
+    # The user's columns stay the very same, so that references to them still work. But Spark
+    # cannot tell "age" from "Age", so those go by position.
+    frame = written
+    if len({name.lower() for name in names}) < len(names):
+        frame = written.toDF(*(f"_{place}" for place in range(len(names))))
+    columns = dict(zip(names, frame.columns, strict=True))
 
+    def leaf(field: Field) -> Column:
+        if field.name in derived:
+            return derived[field.name][0]
+        whole = frame[backticked([columns[field.path[0]]])]
+        return reduce(lambda cell, name: cell.getField(name), field.path[1:], whole)
+
+    frame = frame.select("*", *(leaf(f).alias(f"{WORK}leaf{at}") for at, f in enumerate(chosen)))
     # Each cell is read once, in a step of its own, however many conditions test it.
     read, writers = [], []
-    for place, (field, column) in enumerate(zip(fields, used.matcher.columns, strict=True)):
-        cell = respelt_sql(f"leaf{place}", source.notations.get(field.name, {}))
-        read.append(f"{cell} AS cell{place}")
-        writers.append(ColumnSql(f"cell{place}", field.type, column.reading).on_any_rows())
-    frame = frame.selectExpr(*aliases.values(), *read)
+    for place, (field, column) in enumerate(zip(chosen, used.matcher.columns, strict=True)):
+        notation = {} if field.name in derived else source.notations.get(field.name, {})
+        read.append(f"{respelt_sql(f'{WORK}leaf{place}', notation)} AS {WORK}cell{place}")
+        writers.append(ColumnSql(f"{WORK}cell{place}", field.type, column.reading).on_any_rows())
+    frame = frame.selectExpr("*", *read)
 
     if not (is_lazy or frame.isStreaming):
         _look_for_known(frame, used.matcher, writers)
@@ -75,9 +92,23 @@ def with_steps(
         for writer, column in zip(writers, used.matcher.columns, strict=True)
         for condition in column.conditions
     ]
-    for step in steps(predicates):
-        frame = frame.selectExpr(*aliases.values(), *step)
-    return frame.toDF(*names, *(f"_added{place}" for place in range(len(step))))
+    *first, last = steps(predicates)
+    for step in (*first, [f"{sql} AS {WORK}added{place}" for place, sql in enumerate(last)]):
+        frame = frame.selectExpr("*", *step)
+    return frame, [frame[f"{WORK}added{place}"] for place in range(len(last))]
+
+
+def with_columns(
+    frame: DataFrame,
+    written: DataFrame,
+    added: Mapping[str, Column],
+    metadata: Mapping[str, dict[str, Any]] | None = None,
+) -> DataFrame:
+    """Return the columns of `written` and the `added` ones, from the frame of `with_steps`."""
+    names, notes = written.columns, metadata or {}
+    new = [column.alias(name, metadata=notes.get(name, {})) for name, column in added.items()]
+    frame = frame.select("*", *new).drop(*frame.columns[len(names) :])
+    return frame if frame.columns[: len(names)] == names else frame.toDF(*names, *added)
 
 
 def _look_for_known(frame: DataFrame, matcher: Matcher, writers: Sequence[ColumnSql]) -> None:

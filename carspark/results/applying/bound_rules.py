@@ -15,7 +15,7 @@ from carspark.basics.errors import InputError
 from carspark.conditions import cells
 from carspark.conditions.forms import Form, conditions_in
 from carspark.conditions.matching import ColumnConditions, Matcher
-from carspark.conditions.notations import Notations
+from carspark.conditions.notations import BYTES, SECONDS, Notations
 from carspark.conditions.reading import Reading
 from carspark.conditions.rule_set import RuleSet, Which, chosen_rules
 from carspark.prepared.roles import find
@@ -24,6 +24,8 @@ from carspark.tables.source import Field, Source
 log = logging.getLogger("carspark")
 _RULES_FOR_VALUES = 10_000
 _MOST_NAMES = 5
+#: Starts the name of each working column that is put beside the user's on Spark.
+WORK = "_carspark_"
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,8 @@ class Addition(Protocol):
     def steps(self, predicates: list[str]) -> list[list[str]]:
         """Write the columns in Spark SQL, from the predicate of each of the matcher's conditions.
 
-        Each step is a list of expressions, and sees only what the step before it named. The last
-        gives the columns.
+        Each step is a list of expressions, whose names start with WORK, and sees those before it.
+        The last gives the columns, unnamed.
         """
 
 
@@ -81,7 +83,13 @@ def notations_for(result: RuleSet) -> Notations:
     """Say how to read the text of another table, where its own cells leave a doubt."""
     # Plain numbers and ISO dates say nothing of how another file writes them.
     scales = {entry["name"] for entry in result.columns if entry["read_as"] in cells.SCALES}
-    return {name: found for name, found in result.notations.items() if found or name not in scales}
+    of_text = {
+        n: {} if found in (SECONDS, BYTES) else found for n, found in result.notations.items()
+    }
+    words: Notations = {entry["name"]: {} for entry in result.columns if entry["read_as"] == "text"}
+    return {
+        name: found for name, found in {**words, **of_text}.items() if found or name not in scales
+    }
 
 
 def check_extensible(source: Source, added: Sequence[str]) -> None:

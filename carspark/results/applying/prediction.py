@@ -11,9 +11,11 @@ import pyarrow as pa
 from carspark.basics.arrays import Array
 from carspark.conditions.quoting import quoted
 from carspark.conditions.rule_set import RuleSet
-from carspark.results.applying.bound_rules import BoundRules
+from carspark.results.applying.bound_rules import WORK, BoundRules
 
 log = logging.getLogger("carspark")
+#: On Spark: the classes' scores less their greatest, its place, and their exponentials' sum.
+SCORES, BEST, TOTAL = (f"{WORK}{name}" for name in ("scores", "best", "total"))
 
 
 @dataclass(frozen=True)
@@ -56,33 +58,30 @@ class Predictions:
 
     def steps(self, predicates: list[str]) -> list[list[str]]:
         names = f"array({', '.join(map(quoted, self.classes))})"
-        return [*self.scoring_steps(predicates), [f"{names}[best]", "1 / total"]]
+        return [*self.scoring_steps(predicates), [f"{names}[{BEST}]", f"1 / {TOTAL}"]]
 
     def scoring_steps(self, predicates: list[str]) -> list[list[str]]:
-        """Write the SQL steps that score each class.
-
-        They end in the array `scores`, less its greatest; the place of that, `best`; and the
-        `total` of their exponentials.
-        """
+        """Write the SQL steps that end in SCORES, BEST and TOTAL."""
         met = [
-            f"if({' AND '.join(predicates[number] for number in rule)}, 1D, 0D) AS met{place}"
+            f"if({' AND '.join(predicates[number] for number in rule)}, 1D, 0D) AS {WORK}met{place}"
             for place, rule in enumerate(self.used.matcher.rules())
         ]
         sums = [
-            " + ".join([f"{first!r}D", *(f"met{i} * {x!r}D" for i, x in enumerate(terms) if x)])
+            " + ".join(
+                [f"{first!r}D", *(f"{WORK}met{i} * {x!r}D" for i, x in enumerate(terms) if x)]
+            )
             for first, terms in zip(
                 self.intercepts.tolist(), self.coefficients.T.tolist(), strict=True
             )
         ]
         return [
             met,
-            [f"array({', '.join(sums)}) AS sums"],
-            ["sums", "array_max(sums) AS greatest"],
-            ["transform(sums, x -> x - greatest) AS scores"],
+            [f"array({', '.join(sums)}) AS {WORK}sums"],
+            [f"array_max({WORK}sums) AS {WORK}greatest"],
+            [f"transform({WORK}sums, x -> x - {WORK}greatest) AS {SCORES}"],
             [
-                "scores",
-                "CAST(array_position(scores, 0D) - 1 AS INT) AS best",
-                "aggregate(scores, 0D, (so_far, x) -> so_far + exp(x)) AS total",
+                f"CAST(array_position({SCORES}, 0D) - 1 AS INT) AS {BEST}",
+                f"aggregate({SCORES}, 0D, (so_far, x) -> so_far + exp(x)) AS {TOTAL}",
             ],
         ]
 

@@ -68,6 +68,16 @@ def check_rules_table(
     _check(_Table.named(spark, name), mode, content, columns)
 
 
+def holds_run(spark: SparkSession, name: str, run_id: str) -> bool:
+    """Tell whether a table has rows of a run."""
+    table = _Table.named(spark, name)
+    table.check_schema_exists()
+    if not table.exists() or "run_id" not in table.columns():
+        return False
+    frame = spark.table(table.sql)
+    return not frame.where(frame["run_id"] == run_id).isEmpty()
+
+
 def write_table(frame: DataFrame, name: str, mode: Mode, content: Held) -> None:
     """Write a frame. Only a table that carspark made for the same content is ever replaced."""
     table = _Table.named(frame.sparkSession, name)

@@ -153,6 +153,9 @@ def _publish(place: Folder, files: dict[str, bytes], earlier: dict[str, str]) ->
         place.write(staged[name], [data])
     for name, found in earlier.items():
         place.copy(name, _kept_name(found))
+    # Hadoop leaves checksums beside what it writes to a disk, and would hold the new files to them.
+    for name in {f".{name}.crc" for name in files}.intersection(place.names()):
+        place.delete(name)
     for name in files:
         place.move(staged[name], name)
 

@@ -48,7 +48,7 @@ def validate(
         reading,
         spark,
         notations=used.notations,
-        needed=[*used.names, mined.column, *(name for name, _ in design_columns(result))],
+        needed=[mined.column, *used.names, *(name for name, _ in design_columns(result))],
         added=None if label is None else {mined.column: label},
     )
     fields = used.fields_among(source.fields)

@@ -5,6 +5,7 @@ logs of streams and Databricks' commit markers are obeyed. Loose files of other 
 """
 
 import json
+import os
 import posixpath
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,10 +30,12 @@ TRANSACTION = re.compile(r"-tid-(\d+)-")
 
 def loose_files_refusal(name: str, table: str, kind: str) -> ContentRefusal:
     """Return the error for a path that reaches a table's files, but is not that table's folder."""
+    # Spark opens an Iceberg table by its path only if no catalog keeps it.
+    by_name = "its name in the catalog as --table, or else " * (kind == "iceberg")
     return ContentRefusal(
         f"{name} takes in files of the {kind.capitalize()} table {table}, and only its log says "
-        f"which of them are current. Give {table} itself, with no other format than {kind}, and "
-        "choose rows with where."
+        f"which of them are current. Give {by_name}{table} itself, with no other format than "
+        f"{kind}, and choose rows with where."
     )
 
 
@@ -83,10 +86,15 @@ def current_files(
         return None if parent is None else committed_in(parent, may_be_logged)
 
     markers_in = cache(lambda folder: _Markers(store, folder, shown(folder)))
+    # A link may lead into a table, whose log is above the place that it points to.
+    real = cache(os.path.realpath if isinstance(store, fs.LocalFileSystem) else str)
     kept, is_logged = [], False
     for file in files:
         folder, base = posixpath.split(file.path)
-        committed = committed_in(folder, (format_by_name(base) or kind) in LOGGED_FORMATS)
+        may_be_logged = (format_by_name(base) or kind) in LOGGED_FORMATS
+        committed = committed_in(folder, may_be_logged)
+        if committed is None:
+            committed = committed_in(real(folder), may_be_logged)
         has_transaction = TRANSACTION.search(base) is not None
         is_logged |= committed is not None
         if (committed is None or base in committed) and (

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from carspark.basics.errors import InputError
 from carspark.tables.files.file import File
+from carspark.tables.files.letter_case import spelt_alike
 from carspark.tables.orders import shared_orders
 from carspark.tables.stored import OpenedTable, Piece, conform
 
@@ -34,6 +35,7 @@ class Partitioned:
 
     def joined(self, opened: Sequence[OpenedTable], name: str) -> OpenedTable:
         """Join the opened files, which come in the order of `files`, into one table."""
+        opened = spelt_alike(opened)
         schema = self.schema([stored.schema for stored in opened], name)
         pieces = [
             completed(piece, schema, self.constants(index))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from carspark.conditions.notations import Notations, respelt_sql
-from carspark.tables.fields import leaves
+from carspark.tables.fields import leaves, respelt_fields
 from carspark.tables.source import Field, Source, SparkSource
 from carspark.tables.stored import respelt_source
 
@@ -18,12 +18,35 @@ if TYPE_CHECKING:
     from pyspark.sql.types import DataType
 
 _SHIPPED_ROWS = 10_000
+#: Stands for the types that Arrow lacks, such as ML vectors. It gives no items.
+_FOREIGN = pa.binary(1)
 
 
 def spark_source(name: str, frame: DataFrame, warnings: Sequence[str] = ()) -> SparkSource:
-    """Make a frame a source. Types that Arrow lacks, such as ML vectors, are declared binary."""
+    """Make a frame a source. Columns that Spark ML has marked as nominal are codes."""
+    columns = {column.name: column for column in frame.schema}
     schema = pa.schema([(column.name, _arrow_type(column.dataType)) for column in frame.schema])
-    return SparkSource(name, leaves(schema, name), frame, tuple(warnings))
+    fields = [
+        replace(field, foreign_type=columns[field.name].dataType.simpleString())
+        if field.type == _FOREIGN and len(field.path) == 1
+        else field
+        for field in leaves(schema, name)
+    ]
+    marks = {key: column.metadata.get("ml_attr", {}) for key, column in columns.items()}
+    codes = {
+        key: len(mark.get("vals", ())) or mark.get("num_vals", 0)
+        for key, mark in marks.items()
+        if mark.get("type") == "nominal" and not mark.get("ord")
+    }
+    return SparkSource(name, tuple(fields), frame, tuple(warnings), codes=codes)
+
+
+def first_frame_rows(source: SparkSource, schema: pa.Schema, count: int, longest: int) -> pa.Table:
+    """Fetch up to `count` rows of some columns of text or bytes, cut just past `longest`."""
+    named = {field.name: field for field in source.fields}
+    frame = select(source, [named[name] for name in schema.names]).limit(count)
+    rows = frame.selectExpr(*(f"substr({c}, 1, {longest + 1})" for c in frame.columns)).collect()
+    return pa.table([[row[place] for row in rows] for place in range(len(schema))], schema=schema)
 
 
 def select(source: SparkSource, fields: Sequence[Field]) -> DataFrame:
@@ -47,6 +70,7 @@ def respelt_frame(source: SparkSource, notations: Notations) -> SparkSource:
     ]
     return replace(
         source,
+        fields=respelt_fields(source.fields, notations),
         frame=source.frame.toDF(*aliases).selectExpr(*cells).toDF(*names),
         before_respelling=source.written,
         notations={**source.notations, **notations},
@@ -164,5 +188,5 @@ def _arrow_type(kind: DataType) -> pa.DataType:
     try:
         converted = to_arrow_type(kind)
     except (TypeError, NotImplementedError):
-        return pa.binary()
-    return pa.binary() if pa.types.is_struct(converted) else converted
+        return _FOREIGN
+    return _FOREIGN if pa.types.is_struct(converted) else converted

@@ -17,6 +17,28 @@ _FEW_CELLS = 50_000_000
 _NOT_FLAGS = (
     "The sparse data holds values other than 0 and 1, such as {:g}. Each only counts as present."
 )
+_MOST_OF_AN_ITEM = 10  # a larger entry is no quantity in a basket
+
+
+def amounts_in(matrix: Any, *, may_be_baskets: bool) -> list[str]:
+    """Name the columns of a SciPy matrix that hold amounts, of which presence would say too little.
+
+    Those are the ones that most rows have and, if they are few, any others that are not 0 or 1.
+    In baskets, small whole numbers are quantities of an item.
+    """
+    if matrix.ndim != 2:
+        return []
+    rows = matrix.tocsr()
+    is_present = _is_present(rows.data)
+    columns, values = rows.indices[is_present], rows.data[is_present].astype(float)
+    is_odd = values != 1
+    common = np.unique(columns[is_odd])
+    filled = np.bincount(np.searchsorted(common, columns[np.isin(columns, common)]))
+    common = common[filled > rows.shape[0] / 2]
+    if may_be_baskets:
+        is_odd &= (values % 1 != 0) | (values < 0) | (values > _MOST_OF_AN_ITEM)
+    odd = np.unique(columns[is_odd])
+    return list(map(str, np.union1d(common, odd) if len(odd) <= _FEW_COLUMNS else common))
 
 
 def from_matrix(matrix: Any, needed: Collection[str]) -> tuple[pa.Table, list[str]]:

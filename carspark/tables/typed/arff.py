@@ -25,6 +25,8 @@ _ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.+)")
 _VALUE = re.compile(rf"""\s*({_QUOTED}|[^,'"{{\s][^,\t]*|)\s*(?:,|$|(?<=\t))""")
 _SPARSE_VALUE = re.compile(rf"""\s*(\d+)\s+({_QUOTED}|[^,'"][^,]*)\s*(?:,|$)""")
 _BEFORE_COMMENT = re.compile(rf"(?:{_QUOTED}|[^%]|(?<=[^\s,}}])%)*")
+#: As Weka parts a line: at any run of spaces and commas, up to any % that is not in quotes.
+_TOKEN = re.compile(rf"{_QUOTED}|%.*|[{{}}]|[^\s,%{{}}]+")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 #: Java's letters for the parts of a date, and Python's.
 _DATE_PARTS = {
@@ -86,7 +88,18 @@ def open_arff(file: File, encoding: str | None) -> OpenedTable:
     if len(data) > LARGE_BYTES:
         raise _too_large(file.name, f"{LARGE_BYTES >> 20} MB")
     text, _, warnings = decode(data, file.name, encoding)
-    lines = _lines(text)
+    try:
+        table = _parsed(_lines(text), file)
+    except InputError as error:
+        # Files from other writers have spaces and % in bare values, so Weka's way comes second.
+        try:
+            table = _parsed(_as_weka_parts_them(_lines(text)), file)
+        except InputError:
+            raise error from None
+    return replace(table, warnings=warnings)
+
+
+def _parsed(lines: Iterator[tuple[int, str]], file: File) -> OpenedTable:
     attributes = _header(lines, file.name)
     omitted = [attribute.omitted for attribute in attributes]
     block: list[list[str | None]] = []
@@ -105,7 +118,7 @@ def open_arff(file: File, encoding: str | None) -> OpenedTable:
     table = pa.table(columns, [attribute.name for attribute in attributes])
     nominal = (pair for pair in zip(attributes, columns, strict=True) if pair[0].kind == "nominal")
     codes = {attribute.name: n for attribute, column in nominal if (n := count_codes(column))}
-    return replace(held(table, warnings), codes=codes)
+    return replace(held(table), codes=codes)
 
 
 def _too_large(name: str, limit: str) -> InputError:
@@ -120,6 +133,20 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
             line = code[0]
         if line := line.strip():
             yield number, line
+
+
+def _as_weka_parts_them(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Write lines again with one comma between values, and without comments."""
+    for number, line in lines:
+        tokens = [token for token in _TOKEN.findall(line) if not token.startswith("%")]
+        inside = tokens[tokens.index("{") + 1 : -1] if "{" in tokens and tokens[-1] == "}" else []
+        if line.startswith("{"):
+            pairs = (" ".join(inside[at : at + 2]) for at in range(0, len(inside), 2))
+            yield number, f"{{{','.join(pairs)}}}" if inside else line
+        elif line.startswith("@"):
+            yield number, " ".join([*tokens[:2], f"{{{','.join(inside)}}}"] if inside else tokens)
+        elif tokens:
+            yield number, ",".join(tokens)
 
 
 def _header(lines: Iterator[tuple[int, str]], name: str) -> list[_Attribute]:

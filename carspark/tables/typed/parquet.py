@@ -1,9 +1,10 @@
 """Read Parquet files with pyarrow: in this process, or in Spark's tasks."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import pyarrow as pa
@@ -77,8 +78,7 @@ def _open_file(file: File, *, keep_footer: bool) -> tuple[OpenedTable, list[int]
         schema = pa.schema([_with_instants(field, is_int96) for field in schema])
     text = {field.name for field in schema if field.type in (pa.string(), pa.large_string())}
     paths = [leaf.path for leaf in leaves]
-    # By position, since a name with a dot could also be the path of a struct's field.
-    positions = {path: i for i, path in enumerate(paths) if path in text and paths.count(path) == 1}
+    positions = _positions(tuple(paths), frozenset(text))
     sizes = [footer.row_group(group).num_rows for group in range(footer.num_row_groups)]
     runs = list(_runs(sizes, BATCH_ROWS))
     pieces = [
@@ -86,6 +86,13 @@ def _open_file(file: File, *, keep_footer: bool) -> tuple[OpenedTable, list[int]
         for run in runs
     ]
     return OpenedTable(schema, pieces, orders=orders), [sum(sizes[run]) for run in runs]
+
+
+@lru_cache(16)  # so that files of one layout share it, and it is sent to a task only once
+def _positions(paths: tuple[str, ...], text: frozenset[str]) -> dict[str, int]:
+    """Find text columns among the leaves. A name with a dot could also be a struct's field."""
+    uses = Counter(paths)
+    return {path: at for at, path in enumerate(paths) if path in text and uses[path] == 1}
 
 
 def _orders(reader: Any) -> Orders:

@@ -23,6 +23,7 @@ from carspark.tables.stored import OpenedTable, all_rows, held
 from carspark.tables.text.header import HEADER_ROWS, find_header
 from carspark.tables.text.notation_guessing import guess_notations
 from carspark.tables.text.records import BLANKS, Record
+from carspark.tables.typed.sheet_markup import markup_of, workbook_part
 
 MAX_CELLS = 10_000_000
 _EXCEL_ROWS = 1 << 20
@@ -38,10 +39,10 @@ Row = tuple[int, dict[int, Any]]  # a row's number, and its filled cells by posi
 
 
 def open_workbooks(
-    table: Partitioned, name: str, options: ReadOptions, known: Notations
+    table: Partitioned, name: str, options: ReadOptions, known: Notations, column: str | None
 ) -> OpenedTable:
-    """Read each workbook's chosen sheet, or else its first visible one with cells."""
-    joined = table.joined([_open_file(file, options) for file in table.files], name)
+    """Read each workbook's chosen sheet, or else its first visible one that has `column`."""
+    joined = table.joined([_open_file(file, options, column) for file in table.files], name)
     rows = all_rows(joined)
     texts = [field.name for field in rows.schema if field.type == pa.string()]
     text = rows.select([heading for heading in texts if heading not in joined.notations])
@@ -51,7 +52,7 @@ def open_workbooks(
     )
 
 
-def _open_file(file: File, options: ReadOptions) -> OpenedTable:
+def _open_file(file: File, options: ReadOptions, column: str | None) -> OpenedTable:
     if not (start := file.head(8)):
         raise InputError(f"{file.name} is empty.")
     if not start.startswith(b"PK"):
@@ -67,9 +68,24 @@ def _open_file(file: File, options: ReadOptions) -> OpenedTable:
                 and _cells_in(archive, entry) > MAX_CELLS
             ):
                 raise _too_large(f"part {entry.filename} of {file.name}")
-    with _opened(file) as book:
-        name, rows, warnings = _read_sheet(book, file.name, options.sheet)
-    return _table(rows, name, options, warnings)
+        if b"purl.oclc.org/ooxml/spreadsheetml" in workbook_part(archive):
+            raise InputError(
+                f"{file.name} is a Strict Open XML workbook, which is not read. Save it as an "
+                "Excel Workbook, or as CSV."
+            )
+        with _opened(file) as book:
+            sheet, name, rows, warnings = _read_sheet(book, file.name, options.sheet, column)
+            uncalculated, merged = markup_of(archive, sheet._worksheet_path)
+    if uncalculated:
+        filled = dict(rows)
+        for number, place in uncalculated:
+            filled.get(number, {}).pop(place, None)
+        warnings.append(
+            f"Took {len(uncalculated):,} formula(s) of {name} for missing values, since they were "
+            f"never calculated; the first is in row {uncalculated[0][0]:,}. Open the workbook in a "
+            "spreadsheet, and save it again."
+        )
+    return _table(rows, merged, name, options, warnings)
 
 
 def _cells_in(archive: ZipFile, entry: ZipInfo) -> int:
@@ -96,32 +112,43 @@ def _opened(file: File) -> Iterator[Any]:
             ) from None
 
 
-def _read_sheet(book: Any, name: str, wanted: str | None) -> tuple[str, list[Row], list[str]]:
-    """Return a name for the sheet, its rows that are not blank, and warnings."""
+def _read_sheet(
+    book: Any, name: str, wanted: str | None, column: str | None
+) -> tuple[Any, str, list[Row], list[str]]:
+    """Return the sheet, a name for it, its rows that are not blank, and warnings."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     titles = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
     if wanted is not None:
         titles = [title for title in sheets if title.casefold() == wanted.casefold()]
         if not titles:
             raise InputError(f"{name} has no sheet {wanted!r}. {suggest(wanted, sheets)}")
+    tops = {title: _top_rows(sheets[title]) for title in titles}
+    heading = (column or "").strip().casefold()
+    # A sheet of notes may list the column too, but there its row has fewer cells.
+    widths = {t: max((len(row) for row in tops[t] if heading in row), default=0) for t in titles}
+    if having := [title for title in titles if widths[title]]:
+        titles = sorted(having, key=lambda title: widths[title] < min(max(widths.values()), 3))
     for place, title in enumerate(titles):
         sheet_name = f"sheet {title!r} of {name}"
         rows, warnings = _filled_rows(sheets[title], sheet_name)
         if rows:
-            others = [t for t in titles[place + 1 :] if _has_rows(sheets[t])]
-            if others:
+            if others := [other for other in titles[place + 1 :] if tops[other]]:
                 shown = ", ".join(map(repr, others[:5]))
                 warnings.append(f"Read {sheet_name}. For another ({shown}), pass --sheet.")
-            return sheet_name, rows, warnings
+            return sheets[title], sheet_name, rows, warnings
     raise InputError(f"{name} is empty." if wanted is None else f"The {sheet_name} is empty.")
 
 
-def _has_rows(sheet: Any) -> bool:
+def _top_rows(sheet: Any) -> list[list[str]]:
+    """Return the filled cells of the rows among which a header is sought, in lower case."""
     sheet.reset_dimensions()
-    return any(any(row) for row in sheet.iter_rows(max_row=HEADER_ROWS, values_only=True))
+    rows = sheet.iter_rows(max_row=HEADER_ROWS, values_only=True)
+    return [[str(c).strip().casefold() for c in row if c not in _NONE] for row in rows if any(row)]
 
 
 def _filled_rows(sheet: Any, name: str) -> tuple[list[Row], list[str]]:
+    from openpyxl.utils.escape import unescape
+
     sheet.reset_dimensions()  # some writers state a size that is too small, and others a vast one
     rows: list[Row] = []
     visited = errors = 0
@@ -135,7 +162,10 @@ def _filled_rows(sheet: Any, name: str) -> tuple[list[Row], list[str]]:
             value = cell.value
             if cell.data_type == "e":
                 errors, first_error = errors + 1, first_error or f"{value} in {cell.coordinate}"
-            elif (value := value.strip(BLANKS) if isinstance(value, str) else value) not in _NONE:
+                continue
+            if isinstance(value, str):  # in which _x000D_ stands for a carriage return
+                value = (unescape(value) if "_x00" in value else value).strip(BLANKS + "\r")
+            if value not in _NONE:
                 filled[place] = value
         if filled:
             rows.append((number, filled))
@@ -151,7 +181,11 @@ def _too_large(name: str) -> InputError:
 
 
 def _table(
-    rows: Sequence[Row], name: str, options: ReadOptions, warnings: list[str]
+    rows: Sequence[Row],
+    merged: Sequence[tuple[int, int, int]],
+    name: str,
+    options: ReadOptions,
+    warnings: list[str],
 ) -> OpenedTable:
     """Return the rows below the header, in the columns that have any cell."""
     rows = [row for row in rows if row[0] >= (options.header_line or 0)]
@@ -165,7 +199,12 @@ def _table(
         for number, cells in rows[:HEADER_ROWS]
     ]
     header = find_header(records, name, options, 0, warnings, is_grid=True)
-    body = [cells for number, cells in rows if number > header.last_line]
+    numbered = {number: cells for number, cells in rows if number > header.last_line}
+    for first, place, last in merged:  # whose value is stored in the first cell alone
+        if place in numbered.get(first, ()):
+            for number in filter(numbered.__contains__, range(first + 1, last + 1)):
+                numbered[number][place] = numbered[first][place]
+    body = list(numbered.values())
     columns, notations = {}, {}
     for heading, place in list(zip(header.names, places, strict=True))[header.has_index :]:
         column = [cells.get(place) for cells in body]
@@ -178,14 +217,14 @@ def _table(
 
 
 def _column(cells: list[Any], kinds: set[type]) -> pa.Array:
-    """Convert cells to an array: of their type if all are numbers, booleans or dates, else text."""
+    """Convert cells to an array: of their type if all have the same, and else of text."""
     if not kinds:
         return pa.nulls(len(cells))
     if kinds == {datetime.datetime}:
         has_clock = any(cell and cell.time() != datetime.time() for cell in cells)
         column = pa.array(cells, pa.timestamp("us"))
         return column if has_clock else column.cast(pa.date32())
-    if kinds <= {int, float} or kinds in ({bool}, {datetime.date}):
+    if kinds <= {int, float} or kinds in ({bool}, {datetime.date}, {datetime.timedelta}):
         with suppress(pa.ArrowException, OverflowError):
             return pa.array(cells)
     return pa.array([None if cell is None else _text(cell) for cell in cells], pa.string())

@@ -3,10 +3,12 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from stored_results import same, stored_result
 
+import carspark
 from carspark.basics.errors import InputError
 from carspark.results.result import load
 from carspark.results.storing.folder import Folder
@@ -144,3 +146,12 @@ def test_plain_spark_reads_the_rules(tmp_path, spark):
     save(FIRST, tmp_path)
     rows = spark.read.parquet(f"{tmp_path}/rules.parquet").collect()
     assert [row.asDict(recursive=True) for row in rows] == FIRST.rules.to_pylist()
+
+
+def test_hadoops_checksums_of_replaced_files_are_removed(tmp_path):
+    result = carspark.find(pa.table({"x": [0, 1] * 50, "y": [0, 1] * 50}), label="y")
+    result.save(tmp_path)
+    for name in (".rules.parquet.crc", ".run.json.crc", ".theirs.crc"):
+        (tmp_path / name).write_bytes(b"crc")
+    result.save(tmp_path, overwrite=True)
+    assert [file.name for file in tmp_path.glob("*.crc")] == [".theirs.crc"]
