@@ -18,9 +18,10 @@ def text(folder: Path, rows: int) -> Path:
     return random_file(folder, rows, planted=True)
 
 
-def lake(folder: Path, rows: int) -> Path:
+def lake(folder: Path, rows: int, *, with_revenue: bool = False) -> Path:
     """Make a table like people's: an id, a time, amounts, counts and skewed text."""
-    return _written(folder / f"lake-{rows}", map(_lake_file, range(0, rows, _FILE_ROWS)))
+    files = (_lake_file(first, with_revenue) for first in range(0, rows, _FILE_ROWS))
+    return _written(folder / f"lake-{rows}{'-revenue' * with_revenue}", files)
 
 
 def wide(folder: Path, rows: int = 100_000, columns: int = 2000) -> Path:
@@ -37,7 +38,7 @@ def wide(folder: Path, rows: int = 100_000, columns: int = 2000) -> Path:
     return _written(folder / f"wide-{rows}-{columns}", files())
 
 
-def _lake_file(first: int) -> pa.Table:
+def _lake_file(first: int, with_revenue: bool) -> pa.Table:
     random, rows = np.random.default_rng(first), _FILE_ROWS
     seconds = 1_700_000_000 + random.integers(0, 365 * 86400, rows)
     columns = {"id": np.arange(first, first + rows), "time": (seconds * 10**6).astype("M8[us]")}
@@ -53,7 +54,10 @@ def _lake_file(first: int) -> pa.Table:
         columns[f"text{number}"] = words.take(codes[-1])
     rates = 0.06 + 0.2 * (amounts[0] > 80) + 0.15 * ((codes[2] == 1) & (counts[1] > 3))
     rates += 0.3 * ((codes[5] == 3) & (amounts[3] <= 50))
-    return pa.table({**columns, "class": np.where(random.random(rows) < rates, "yes", "no")})
+    columns["class"] = np.where(random.random(rows) < rates, "yes", "no")
+    if with_revenue:
+        columns["revenue"] = (rates * random.lognormal(6, 1, rows)).round(2)
+    return pa.table(columns)
 
 
 def _written(folder: Path, files: Iterator[pa.Table]) -> Path:

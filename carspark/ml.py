@@ -17,10 +17,10 @@ from carspark.estimators.spark_features import attributes
 from carspark.estimators.spark_stages import RuleEstimator, RuleModel, param, with_accessors
 from carspark.options import MineOptions
 from carspark.results.applying.adding_on_spark import with_columns
-from carspark.results.applying.prediction import BEST, SCORES, TOTAL, Predictions
+from carspark.results.applying.prediction import BEST, SCORES, TOTAL, MeanPredictions, Predictions
 from carspark.results.result import Result
 
-__all__ = ["RuleClassificationModel", "RuleClassifier"]
+__all__ = ["RuleClassificationModel", "RuleClassifier", "RuleRegressionModel", "RuleRegressor"]
 
 
 class _ClassParams(HasProbabilityCol, HasRawPredictionCol, HasThresholds):
@@ -134,3 +134,29 @@ class RuleClassificationModel(RuleModel, _ClassParams):
         if given.count(0) > 1:
             raise InputError("At most one of thresholds may be 0.")
         return given
+
+
+@with_accessors
+class RuleRegressor(RuleEstimator["RuleRegressionModel"]):
+    """A linear model on a few rules, each of which has passed a test of significance.
+
+    It reads its columns as `RuleClassifier` does, and calls `carspark.find` on the label's mean.
+    """
+
+    def _search(self, frame: DataFrame, options: dict[str, Any]) -> Result:
+        from carspark.flows.find import find
+
+        return find(frame, outcome="mean", **options)
+
+    def _fit(self, dataset: DataFrame) -> RuleRegressionModel:
+        return self._fitted(RuleRegressionModel(), dataset, {})
+
+
+@with_accessors
+class RuleRegressionModel(RuleModel):
+    """What `RuleRegressor` fits. It adds `prediction`, a double, with Spark's expressions alone."""
+
+    def _transform(self, dataset: DataFrame) -> DataFrame:
+        name, model = self.getPredictionCol(), MeanPredictions.of(self._rule_set())
+        frame, (prediction,) = self._scored(dataset, model.used, model.steps, [name])
+        return with_columns(frame, dataset, {name: prediction} if name else {})

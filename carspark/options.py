@@ -34,10 +34,10 @@ class Binning(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FindOptions:
-    """How to read a table, and what findings to give."""
+class SearchOptions:
+    """What `find` and `mine` share: how to read a table, and what findings to give."""
 
-    label: str = required("the class column")
+    label: str = required("the column that is the outcome")
     min_support: Literal["auto"] | int | float = option(
         "auto", "fewest rows that a rule must match: a count, a share, auto, or 1 for no threshold"
     )
@@ -108,7 +108,21 @@ class FindOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MineOptions(FindOptions):
+class FindOptions(SearchOptions):
+    """Those options, and what the findings are about."""
+
+    outcome: Literal["auto", "classes", "mean"] = option(
+        "auto", "what to tell of the label; auto takes the mean of over 10 numbers and no target"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.outcome == "mean" and self.target is not None:
+            raise InputError("target makes classes of the label, so outcome cannot be 'mean'.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MineOptions(SearchOptions):
     """Those options, and how to mine rules and correct them."""
 
     correction: Correction = option("permutation-fwer", "how to correct for multiple testing")

@@ -12,11 +12,12 @@ from carspark.basics.arrays import Array
 from carspark.basics.declare import require
 from carspark.basics.errors import InputError, brief
 from carspark.estimators.searching import search_classes
+from carspark.flows.find import find
 from carspark.options import Correction
-from carspark.results.applying.prediction import Predictions
+from carspark.results.applying.prediction import MeanPredictions, Predictions
 
 try:
-    from sklearn.base import ClassifierMixin
+    from sklearn.base import ClassifierMixin, RegressorMixin
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import assert_all_finite, check_is_fitted, column_or_1d
 
@@ -26,7 +27,7 @@ except ImportError as error:
         "carspark.sklearn needs scikit-learn 1.6 or later: pip install -U scikit-learn"
     ) from error
 
-__all__ = ["RuleClassifier"]
+__all__ = ["RuleClassifier", "RuleRegressor"]
 
 
 class RuleClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[misc]
@@ -112,3 +113,55 @@ class RuleClassifier(ClassifierMixin, RuleEstimator):  # type: ignore[misc]
         best = self.predict_proba(X).argmax(axis=1)
         classes: Array = self.classes_[best]
         return classes
+
+
+class RuleRegressor(RegressorMixin, RuleEstimator):  # type: ignore[misc]
+    """A linear model on a few rules, each of which has passed a test of significance.
+
+    `X` is as for `RuleClassifier`. With no finding, every row gets the mean. The parameters are
+    those of `carspark.find`, with `random_state` for its `seed`, and `options` holds any others.
+
+    After `fit`, `findings_` is the table of findings, and `result_` the whole `carspark.Result`.
+    """
+
+    def __init__(
+        self,
+        *,
+        max_findings: int = 12,
+        alpha: float = 0.05,
+        min_support: str | int | float = "auto",
+        max_length: int | None = None,
+        categorical: Sequence[str] = (),
+        random_state: int | None = 0,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.max_findings = max_findings
+        self.alpha = alpha
+        self.min_support = min_support
+        self.max_length = max_length
+        self.categorical = categorical
+        self.random_state = random_state
+        self.options = options
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> RuleRegressor:
+        """Search for the findings of the mean of `y`, and fit their model.
+
+        `sample_weight` says in whole numbers how many times each row counts.
+        """
+        table, name = self._table(X, y, reset=True), getattr(y, "name", None)
+        y = column_or_1d(y, warn=True)
+        y = y / np.timedelta64(1, "s") if y.dtype.kind == "m" else y.astype(float)
+        assert_all_finite(y, input_name="y")
+        if len(y) == 1:
+            raise InputError("y has 1 sample only. Rules need more.")
+        source, options = self._opened(table, name, y, row_weights(sample_weight, len(y)))
+        self.result_ = find(source, outcome="mean", **options)
+        self.findings_ = self.result_.findings
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Return each row's number."""
+        check_is_fitted(self)
+        model = MeanPredictions.of(self.result_)
+        parts = [model.scores(*batch)[:, 0] for batch in self._matches(X, model.used)]
+        return np.concatenate([np.empty(0), *parts])

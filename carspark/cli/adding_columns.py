@@ -1,6 +1,6 @@
 """What `apply` and `predict` share: from a stored result and a table, to rows with more columns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import pyarrow as pa
 
@@ -23,22 +23,22 @@ from carspark.tables.source import LocalSource, Source
 def write_rows(
     settings: Settings,
     addition_of: Callable[[RuleSet], Addition],
-    last_column: str,
+    last_columns: Collection[str],
     content: catalog.Held,
 ) -> None:
-    """Write the table with the added columns, which end in `last_column`."""
+    """Write the table with the added columns, which end in one of `last_columns`."""
     settings.checked(ResultOptions)
     inputs.check_input(settings)
     options = settings.checked(RowsOptions)
     output, table, overwrite = options.output, options.output_table, options.overwrite
     # What needs no session is refused before Spark starts.
     if output is not None and not spark_may_reach(output):
-        row_outputs.check(output, overwrite, last_column, on_spark=inputs.needs_spark(settings))
+        row_outputs.check(output, overwrite, last_columns, on_spark=inputs.needs_spark(settings))
 
     with inputs.stored_result(settings) as (result, spark):
         if output is not None and spark_may_reach(output):
             row_outputs.check(
-                output, overwrite, last_column, on_spark=spark is not None, spark=spark
+                output, overwrite, last_columns, on_spark=spark is not None, spark=spark
             )
         addition = addition_of(result)
         source = inputs.open_input(settings, spark, addition.used.notations, addition.used.names)

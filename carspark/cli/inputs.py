@@ -14,7 +14,7 @@ from zipfile import ZipFile
 from carspark.cli.command import Settings
 from carspark.cli.options import InputOptions, ResultOptions, SparkOptions
 from carspark.cli.streams import tell
-from carspark.options import FindOptions
+from carspark.options import SearchOptions
 from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def open_input(
 
     place, reading = settings.checked(InputOptions), settings.checked(ReadOptions)
     if notations is None:
-        options = settings.checked(FindOptions)
+        options = settings.checked(SearchOptions)
         notations, needed = as_written(options, place.input), [options.label]
     if place.table and spark is not None:
         return open_catalog_table(place.table, reading, spark, notations)

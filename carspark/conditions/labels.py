@@ -44,17 +44,24 @@ class Target(NamedTuple):
     def _compared(self, column: pa.Array, na_values: Sequence[str]) -> Array:
         sign = self.name[: 2 if "=" in self.name else 1]
         precision = np.float32 if cells.is_float32(column.type) else np.float64
-        numbers = cells.numbers(column, "number", na_values)
+        numbers, words = label_numbers(column, na_values)
         is_met = _SIGNS[sign](numbers, precision(self.name.removeprefix(sign)))
         classes = np.where(is_met, MET, NOT_MET).astype(np.int32)
-        gaps = np.flatnonzero(np.isnan(numbers))
-        classes[gaps] = NO_LABEL
-        if len(gaps) and cells.kind_of(column.type) == "text":
-            indices, values = cells.words(column.take(gaps))
-            is_word = (cells.parse(values)[0] != cells.NUMBER) & ~cells.is_nothing(values)
-            is_word &= ~cells.is_blank(values, na_values)
-            classes[gaps[np.append(is_word, False)[indices]]] = NOT_A_NUMBER
+        classes[np.isnan(numbers)] = NO_LABEL
+        classes[words] = NOT_A_NUMBER
         return classes
+
+
+def label_numbers(column: pa.Array, na_values: Sequence[str]) -> tuple[Array, Array]:
+    """Return each label as a float64 or NaN, and the rows whose labels are words, not missing."""
+    numbers = cells.numbers(column, "number", na_values)
+    gaps = np.flatnonzero(np.isnan(numbers))
+    if not len(gaps) or cells.kind_of(column.type) != "text":
+        return numbers, gaps[:0]
+    indices, values = cells.words(column.take(gaps))
+    is_word = (cells.parse(values)[0] != cells.NUMBER) & ~cells.is_nothing(values)
+    is_word &= ~cells.is_blank(values, na_values)
+    return numbers, gaps[np.append(is_word, False)[indices]]
 
 
 def comparison(text: str) -> Target | None:

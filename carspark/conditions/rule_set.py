@@ -31,7 +31,7 @@ class RuleSet:
     n_significant: int  # rules that pass the correction, before `min_confidence`
     min_support: int  # in rows, as used
     threshold: float  # the cut-off on raw p-values; 0 if no p-value could have passed
-    class_totals: dict[str, int]
+    class_totals: dict[str, int]  # empty for a mean
     #: For each column: name, read_as, items (how many), missing (cells), cuts and note.
     columns: list[dict[str, Any]]
     warnings: list[str]
@@ -59,6 +59,7 @@ class RuleSet:
     #: The findings' logistic model, if there are any: each class's score is its entry of
     #: `intercepts`, plus its entry in the `coefficients` of each finding that a row matches. The
     #: probabilities are the softmax of those. Classes are in the order of `class_totals`.
+    #: For a mean there is always a model: its one score is the prediction, and `mean` the overall.
     model: dict[str, Any] = field(default_factory=dict)
     #: Empty if findings were not searched for. `slopes` has an entry for each range in a finding:
     #: its `rule_id` and `column`, the rising `cuts` of some bins, and in each bin the `rows` that
@@ -69,6 +70,8 @@ class RuleSet:
     #: `topics` has an entry for each topic of two or more findings: its number `topic`, its
     #: `column`, a `consequent`, and `steps`, each with a `condition`, its `rows`, the `hits` of
     #: that class among them, and their `base_rate`. Formats 1 and 2 have neither key.
+    #: For a mean, a slope has `means`, `lows` and `highs` in place of `hits`; a step has a
+    #: finding's four figures; and `detectable` has the `share`, and the `shift` of its rows.
     search: dict[str, Any] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -88,6 +91,11 @@ class RuleSet:
 def was_mined(result: RuleSet) -> bool:
     """Return whether `mine` made this result, and not `find`, which has no correction."""
     return "correction" in result.options
+
+
+def is_about_mean(result: RuleSet) -> bool:
+    """Return whether the findings tell of the label's mean, and not of its classes."""
+    return result.options.get("outcome") == "mean"
 
 
 def chosen_rules(result: RuleSet, which: Which | None) -> pa.Table:

@@ -56,5 +56,20 @@ FINDINGS = pa.schema(
     ]
 )
 
+#: The `consequent` of a finding about a mean.
+DIRECTIONS = ("higher", "lower")
+_OF_A_MEAN = {
+    "confidence": "mean",
+    "confidence_low": "mean_low",
+    "confidence_high": "mean_high",
+    "base_rate": "base_mean",
+}
+#: Findings about a mean have no figures that count a class, and no holdout.
+MEAN_FINDINGS = pa.schema(
+    field.with_name(_OF_A_MEAN.get(field.name, field.name))
+    for field in FINDINGS
+    if not field.name.startswith(("support", "count", "odds_ratio", "exploratory_"))
+)
+
 #: The column that `apply` adds to a table.
 TAGS = "rule_ids"

@@ -13,6 +13,5 @@ def search_classes(data: Any, options: dict[str, Any], *, mines: bool) -> Result
     if mines:
         return mine(data, **options)
     default = ("correction", MineOptions.correction)
-    return find(
-        data, **{name: value for name, value in options.items() if (name, value) != default}
-    )
+    others = {name: value for name, value in options.items() if (name, value) != default}
+    return find(data, outcome="classes", **others)

@@ -23,7 +23,7 @@ class Drawn(NamedTuple):
     """A sample of the explored rows."""
 
     rows: CodedRows  # whose weights add up to the totals
-    totals: Array  # int64[levels], of all the explored rows
+    totals: Array  # int64[classes], of all the explored rows
     is_whole: bool
     noise: float  # how many times the drawing swells the variance of a count
 
@@ -97,7 +97,7 @@ def _drawn(
         ratios, says = excess.clip(0) / wanted, shares * (1 - shares) ** 2 + 1e-300
         noise += math.fsum(ratios * says) / math.fsum(says)
     found = (
-        np.bincount(rows.labels, weights, reader.table.outcome.n_levels).round().astype(np.int64)
+        np.bincount(rows.labels, weights, len(reader.table.classes.names)).round().astype(np.int64)
     )
     explored = found if reader.is_split else reader.table.classes.totals
     return Drawn(rows._replace(weights=weights), explored, is_whole, noise)

@@ -15,7 +15,7 @@ from carspark.findings.search.penalty import Penalty
 from carspark.findings.telling.describe import Describer
 from carspark.findings.telling.detectable import detectable
 from carspark.findings.testing import Finding
-from carspark.options import FindOptions
+from carspark.options import SearchOptions
 from carspark.prepared.table import PreparedTable
 
 #: With the spare rules and the few more that the search may give, this is what one pass can count.
@@ -24,7 +24,7 @@ MOST_FINDINGS = 24
 _BELOW_AUTOMATIC, _FEWEST_ROWS = 5, 5
 
 
-def least_support(table: PreparedTable, options: FindOptions) -> int:
+def least_support(table: PreparedTable, options: SearchOptions) -> int:
     """Return the fewest explored rows that a finding may match."""
     support = table.support(options)
     return (
@@ -32,7 +32,7 @@ def least_support(table: PreparedTable, options: FindOptions) -> int:
     )
 
 
-def findings_of(table: PreparedTable, options: FindOptions) -> dict[str, Any]:
+def findings_of(table: PreparedTable, options: SearchOptions) -> dict[str, Any]:
     """Return a result's `findings`, `model` and `search`."""
     outcome, support = table.outcome, least_support(table, options)
     codings = table.columns.codings(table.support(options), options)
@@ -52,13 +52,14 @@ def findings_of(table: PreparedTable, options: FindOptions) -> dict[str, Any]:
         detectable(table, drawn, on_sample, support) if language.n_codes else None
     )
     candidates = candidates_in(drawn, outcome, on_sample, support, most)
-    if not candidates.all:
-        return {"search": search}
+    nothing = {"search": search, "findings": outcome.schema.empty_table()}
+    if not (candidates.all or outcome.always_has_model):
+        return nothing
 
     def count(findings: list[Finding]) -> Counts:
         counter = CandidateCounter(language, outcome, findings)
         if drawn.is_whole:
-            return Counts(counter, counter.count(drawn.rows))
+            return Counts(counter, counter.count(drawn.rows), len(drawn.totals))
         return counter.count_all(reader.rows(counter.columns), drawn.totals)
 
     selection = Selection(count(candidates.all), penalty)
@@ -66,8 +67,8 @@ def findings_of(table: PreparedTable, options: FindOptions) -> dict[str, Any]:
     counts, explored = selection.counts, None
     if adjusted and options.is_holdout:
         adjusted, counts, explored = confirmed(list(adjusted), selection, count, reader)
-    if not adjusted:
-        return {"search": search}
+    if not (adjusted or outcome.always_has_model):
+        return nothing
     described = Describer(counts, explored, options.label, table.source.notations).describe(
         adjusted
     )

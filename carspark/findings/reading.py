@@ -9,11 +9,11 @@ import pyarrow as pa
 from carspark.basics.arrays import Array
 from carspark.engines.engine import Spread
 from carspark.findings.language.coded import CodedRows
-from carspark.options import FindOptions
+from carspark.options import SearchOptions
 from carspark.prepared.encoding.coding import Coding
 from carspark.prepared.encoding.encode import Piece
 from carspark.prepared.encoding.transactions import Transactions
-from carspark.prepared.shards.canonical import Block, transactions_of
+from carspark.prepared.shards.canonical import Block, SortedRows, transactions_of
 from carspark.prepared.shards.sorting import Part, SortedBucket, holdout_parts, sorted_buckets
 from carspark.prepared.table import PreparedTable
 
@@ -23,7 +23,7 @@ _SLICE_ROWS = 1 << 16
 class Reader:
     """Reads all the rows, or the two parts of the holdout that the mined rules have too."""
 
-    def __init__(self, table: PreparedTable, codings: list[Coding], options: FindOptions) -> None:
+    def __init__(self, table: PreparedTable, codings: list[Coding], options: SearchOptions) -> None:
         self.table, self.codings, self.is_split = table, codings, options.is_holdout
         plan = table.shard_plan(codings, options)
         self._buckets, self._parts = sorted_buckets(table.pieces(codings), plan), [Part()]
@@ -52,19 +52,20 @@ def coded_sample(reader: Reader, rows: pa.Table) -> CodedRows:
 
 def _of_pieces(pieces: Iterator[Piece]) -> Iterator[CodedRows]:
     for piece in pieces:
-        yield _coded(transactions_of(piece), piece.strata, Block.of(piece).repeats, piece.hashes)
+        yield _coded(transactions_of(piece), Block.of(piece).repeats, piece)
 
 
 def _of_buckets(part: Part, buckets: Iterator[SortedBucket]) -> Iterator[CodedRows]:
     for bucket in buckets:
         rows = bucket.rows
         order, weights = rows.merged(part.repeats(bucket))
-        coded = _coded(rows.transactions, rows.strata, weights, rows.hashes)
+        coded = _coded(rows.transactions, weights, rows)
         for first in range(0, len(order), _SLICE_ROWS):
             yield coded.take(order[first : first + _SLICE_ROWS].astype(np.int64))
 
 
-def _coded(rows: Transactions, strata: Array, repeats: Array, hashes: Array) -> CodedRows:
-    strata = strata.astype(np.int64) if len(strata) else np.zeros(rows.size, np.int64)
+def _coded(rows: Transactions, repeats: Array, of: Piece | SortedRows) -> CodedRows:
+    strata = of.strata.astype(np.int64) if len(of.strata) else np.zeros(rows.size, np.int64)
+    amounts = of.amounts if len(of.amounts) else np.zeros(rows.size)
     codes, labels = rows.codes.astype(np.uint32), rows.labels.astype(np.int64)
-    return CodedRows(rows.starts, codes, labels, strata, repeats.astype(float), hashes)
+    return CodedRows(rows.starts, codes, labels, strata, repeats.astype(float), of.hashes, amounts)

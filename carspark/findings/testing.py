@@ -24,7 +24,7 @@ class Finding(NamedTuple):
 class Evidence(NamedTuple):
     """What a finding's tests say."""
 
-    direction: int  # 1 if the class is more common in the rule's rows, -1 if less, else 0
+    direction: int  # 1 if the outcome is higher in the rule's rows, -1 if lower, else 0
     #: Minus the log p-value of each condition and then of the whole; 0 if it points another way.
     surprises: list[float]
     rows: int  # that match the rule
@@ -40,10 +40,10 @@ class Evidence(NamedTuple):
 
 
 def evidence_for(finding: Finding, outcome: Outcome, count: Callable[[Rule], Array]) -> Evidence:
-    """Test a finding. `count` gives a rule's rows as int64[strata, levels]."""
+    """Test a finding. `count` gives a rule's rows as float64[strata, levels]."""
     rule, label = finding
     inner, outers = count(rule), [*(without(rule, term) for term in rule), ()]
     found = {outer: outcome.test(inner, count(outer), label) for outer in dict.fromkeys(outers)}
     direction = found[()][0]
     surprises = [found[outer][1] * (found[outer][0] * direction > 0) for outer in outers]
-    return Evidence(direction, surprises, int(inner.sum()))
+    return Evidence(direction, surprises, round(inner.sum()))

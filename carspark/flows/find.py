@@ -25,7 +25,8 @@ def find(data: Any, *, spark: SparkSession | None = None, **options: Any) -> Res
     """Find the few kinds of rows that differ the most on an outcome.
 
     `data` and `label` are as in `mine`, and so are the findings. No rules are mined, which is much
-    quicker, so the result's `rules` are empty.
+    quicker, so the result's `rules` are empty. A label that is a number or a duration gets findings
+    about its mean.
 
     The chance that any finding has even one condition that does not matter is at most `alpha`, if
     rows are independent; where they are not, give `strata`, `group` or `weights`. Bad options or

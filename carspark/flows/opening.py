@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from carspark.basics.declare import build
 from carspark.conditions.notations import Notations
-from carspark.options import FindOptions, refuse_mining_options
+from carspark.options import FindOptions, SearchOptions, refuse_mining_options
 from carspark.prepared.encoding.choose import FEW_VALUES
 from carspark.tables.frames.in_memory import comes_from
 from carspark.tables.frames.sparse import amounts_in
@@ -22,7 +22,7 @@ from carspark.tables.source import Source
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-Options = TypeVar("Options", bound=FindOptions)
+Options = TypeVar("Options", bound=SearchOptions)
 
 
 def opened(
@@ -49,7 +49,7 @@ def opened(
     return source, options
 
 
-def as_written(options: FindOptions, data: Any) -> Notations:
+def as_written(options: SearchOptions, data: Any) -> Notations:
     """Return notations that leave some columns as they are written. In a basket, 1,2 is no number.
 
     A text file's reader respells `categorical` columns too, but in a frame they stay.
@@ -60,7 +60,7 @@ def as_written(options: FindOptions, data: Any) -> Notations:
     }
 
 
-def _codes_to_keep_whole(source: Source, options: FindOptions) -> list[str]:
+def _codes_to_keep_whole(source: Source, options: SearchOptions) -> list[str]:
     """List the columns that the table declares to be codes, and that would be binned as numbers."""
     method = options.binning.method
     if method == "none":

@@ -12,7 +12,7 @@ import numpy as np
 from carspark.basics.errors import brief
 from carspark.conditions.schema import RULES
 from carspark.findings.job import MOST_FINDINGS
-from carspark.options import FindOptions
+from carspark.options import SearchOptions
 from carspark.prepared.column_entries import columns_of, notations_of
 from carspark.prepared.doubts.remarks import remarks_on_sample
 from carspark.prepared.table import PreparedTable
@@ -23,15 +23,17 @@ from carspark.version import VERSION
 log = logging.getLogger("carspark")
 
 
-def result_of(table: PreparedTable, options: FindOptions, fields: dict[str, Any]) -> Result:
+def result_of(table: PreparedTable, options: SearchOptions, fields: dict[str, Any]) -> Result:
     """Make a result of the `fields` that mining and findings gave."""
     fields["warnings"] = [*fields["warnings"], *_about_untold_classes(table, options, fields)]
     for warning in fields["warnings"]:
         log.warning("%s", warning)
     recorded = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(options).items()}
+    if "outcome" in recorded:
+        recorded["outcome"] = table.roles.outcome
     return Result(
         n_rows=table.n_rows,
-        class_totals=dict(zip(table.classes.names, table.classes.totals.tolist(), strict=True)),
+        class_totals=table.class_totals,
         options=recorded | {"scratch": options.scratch and without_credentials(options.scratch)},
         stage_seconds=table.stages.seconds,
         source=table.source.name,
@@ -45,20 +47,20 @@ def result_of(table: PreparedTable, options: FindOptions, fields: dict[str, Any]
 
 
 def _about_untold_classes(
-    table: PreparedTable, options: FindOptions, fields: dict[str, Any]
+    table: PreparedTable, options: SearchOptions, fields: dict[str, Any]
 ) -> Iterator[str]:
     """Warn if the findings ran out before the classes did. One class needs none of its own."""
     told = fields["findings"]["consequent"].to_pylist() if "findings" in fields else []
-    untold = sorted({*table.classes.names} - {*told})
+    untold = sorted({*table.class_totals} - {*told})
     if len(untold) > 1 and 0 < min(options.max_findings, MOST_FINDINGS) <= len(told):
         yield (
             f"max_findings stops at {len(told)}, and {len(untold):,} of the "
-            f"{len(table.classes.names):,} classes have no finding, so predict may never give "
+            f"{len(table.class_totals):,} classes have no finding, so predict may never give "
             f"them: {brief(untold)}. Raise it, up to {MOST_FINDINGS}, or ask about one with target."
         )
 
 
-def without_rules(table: PreparedTable, options: FindOptions, support: int) -> dict[str, Any]:
+def without_rules(table: PreparedTable, options: SearchOptions, support: int) -> dict[str, Any]:
     """Return the fields that mining would give, for a run that mines nothing."""
     codings = table.columns.codings(table.support(options), options)
     # Findings have cuts of their own.

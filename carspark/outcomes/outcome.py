@@ -2,6 +2,8 @@
 
 from typing import Any, Protocol
 
+import pyarrow as pa
+
 from carspark.basics.arrays import Array
 from carspark.outcomes.segments import Fit, Segments
 
@@ -10,8 +12,16 @@ class Outcome(Protocol):
     """The thing that findings are about. Each row is at one of its levels, such as its class.
 
     A finding's `label` says what it speaks of, such as one class. Rows are given as counts,
-    int64[strata, levels].
+    float64[strata, levels].
     """
+
+    @property
+    def schema(self) -> pa.Schema:
+        """The columns of its table of findings."""
+
+    @property
+    def always_has_model(self) -> bool:
+        """Whether the rows must be counted for `model` even if there is no finding."""
 
     @property
     def n_levels(self) -> int: ...
@@ -28,16 +38,22 @@ class Outcome(Protocol):
     def lean(self) -> int:
         """The direction, 1 or -1, in which a finding is plainer to read."""
 
-    def values(self, label: int) -> Array:
-        """Return what a row of each level adds to a label's sum, as float64[levels]."""
+    def levels(self, labels: Array, amounts: Array) -> tuple[Array, Array]:
+        """Return each row's level, int64, and the share of it that is at the next level."""
+
+    def parts(self, label: int) -> Array:
+        """Return the 2 or 3 numbers of a level in which `row_terms` are linear, [levels, parts]."""
+
+    def chart_values(self, label: int) -> Array:
+        """Return the whole number that a row of each level adds to the sums of `bins`."""
 
     def fit(self, segments: Segments, label: int, start: tuple[Array, Array] | None) -> Fit:
         """Fit a model of the segments' rules, from some intercepts and slopes if they are given."""
 
-    def row_terms(self, fit: Fit, values: Array) -> Array:
-        """Return what a row of each of `values` adds to a rule's sums, in each segment.
+    def row_terms(self, fit: Fit) -> Array:
+        """Return what each of a row's `parts` adds to a rule's sums, in each segment.
 
-        The shape is [segments, values, 4]: see `segments.ROWS`.
+        The shape is [segments, parts, 4]: see `segments.ROWS`.
         """
 
     def gains(self, sums: Array) -> Array:
@@ -57,6 +73,12 @@ class Outcome(Protocol):
 
     def figures(self, rows: Array, table: Array, label: int) -> dict[str, Any]:
         """Return the columns of the table of findings that describe some of a table's rows."""
+
+    def step(self, rows: Array, table: Array, label: int) -> dict[str, Any]:
+        """Return the figures of a topic's step, which has some of a table's rows."""
+
+    def bins(self, along: Array, label: int, told_as: int) -> dict[str, Any]:
+        """Return the figures of a slope, from its rows' number, sum and squares, [3, bins]."""
 
     def model(self, segments: Segments) -> dict[str, Any]:
         """Return `Result.model`, which predicts from the segments' rules."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from carspark.basics.arrays import Array
 
-#: The sums over a rule's rows by which it is scored. Those from PROJECTIONS on tell how a model
-#: already spans the rule.
-ROWS, RESIDUAL, VARIANCE, SKEW, PROJECTIONS = range(5)
+#: The sums over a rule's rows by which it is scored. SHAPE is the outcome's own, such as a skew.
+#: Those from PROJECTIONS on tell how a model already spans the rule.
+ROWS, RESIDUAL, VARIANCE, SHAPE, PROJECTIONS = range(5)
 #: The precision of a normal prior on each coefficient, which keeps those of pure rules finite.
 RIDGE = 0.1
 STRATUM_RIDGE = 1e-3
@@ -37,7 +37,10 @@ class Segments(NamedTuple):
         """Join the segments that the rules, of which there are 32 at most, do not part."""
         keys = self.strata << 32 | self.matches @ (1 << np.arange(self.matches.shape[1]))
         _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
-        counts = np.stack([np.bincount(numbers, part) for part in self.counts.T], axis=1)
+        order = np.argsort(numbers, kind="stable")
+        counts = np.add.reduceat(
+            self.counts[order], np.flatnonzero(np.diff(numbers[order], prepend=-1))
+        )
         return Segments(self.matches[firsts], self.strata[firsts], counts)
 
 
@@ -50,6 +53,7 @@ class Fit(NamedTuple):
     residuals: Array  # float64[segments]: what the rows add, less what is expected
     variances: Array  # float64[segments]: of those
     log_likelihood: float  # with the prior's
+    dispersion: float = 1.0  # a row's variance, by which the residuals and variances are divided
 
 
 def centred_in_strata(x: Array, strata: Array, variances: Array) -> tuple[Array, Array, Array]:
@@ -71,7 +75,7 @@ def information(centred: Array, variances: Array) -> Array:
 
 
 def with_projections(row_terms: Array, segments: Segments, fit: Fit) -> Array:
-    """Add to row_terms[segments, values, 4] each row's projections on a model's rules."""
+    """Add to row_terms[segments, parts, 4] each row's projections on a model's rules."""
     weights = fit.variances * segments.counts.any(axis=1)
     centred = centred_in_strata(segments.matches.astype(float), segments.strata, weights)[0]
     whitened = centred @ np.linalg.inv(np.linalg.cholesky(information(centred, weights))).T

@@ -12,24 +12,56 @@ from carspark.basics.errors import InputError, brief, suggest
 from carspark.basics.limits import MAX_CLASSES, MAX_ROWS
 from carspark.conditions import cells
 from carspark.conditions.baskets import SEPARATORS
-from carspark.options import FindOptions
+from carspark.options import SearchOptions
+from carspark.prepared.doubts.extremes import extremes_of
+from carspark.prepared.profiling.amounts import has_many_numbers
 from carspark.prepared.profiling.profile import Profile, advice_on_classes, too_many_classes
 from carspark.prepared.roles import ColumnRoles
 
 
 class Classes(NamedTuple):
-    """The classes, and which labels belong to each."""
+    """The classes, and which labels belong to each. For a mean they are its `magnitudes`."""
 
     names: list[str]
     totals: Array  # int64[classes]
     codes: dict[str, int]  # the class of each label
 
 
-def reread_label(profile: Profile, roles: ColumnRoles, options: FindOptions) -> ColumnRoles | None:
+def settled_outcome(profile: Profile, roles: ColumnRoles) -> ColumnRoles:
+    """Choose between classes and a mean, if that was left to the labels."""
+    if roles.outcome != "auto":
+        return roles
+    is_mean = profile.amounts.rows or has_many_numbers(pa.array(list(profile.labels), pa.string()))
+    return roles._replace(outcome="mean" if is_mean else "classes")
+
+
+def _reread_amounts(profile: Profile, roles: ColumnRoles) -> ColumnRoles | None:
+    name, tally = roles.label.name, profile.amounts
+    if profile.uncompared:
+        raise InputError(
+            f"The label {name!r} is read as numbers, for their mean, but it has "
+            f"{brief(min(profile.uncompared))}. If that stands for missing, add it to na_values. "
+            "If the values are classes, set outcome='classes'."
+        )
+    if tally.rows < profile.labels.total():  # some task saw so few that it took them for classes
+        return roles
+    if not tally.rows or not (extremes := extremes_of(tally)).are_codes:
+        return None
+    codes = (*roles.na_values[name], *(cells.show(code, "number") for code in extremes.amounts))
+    warnings = [*roles.warnings, extremes.warning(name)]
+    return roles._replace(na_values=roles.na_values | {name: codes}, warnings=warnings)
+
+
+def reread_label(
+    profile: Profile, roles: ColumnRoles, options: SearchOptions
+) -> ColumnRoles | None:
     """Return roles to profile the table with again, if the label needs another reading.
 
-    That is so if a comparison is really the name of a class, or if NA stands among numbers.
+    That is so if a comparison is really the name of a class, if NA stands among numbers, or if
+    some amounts are codes for missing.
     """
+    if roles.outcome == "mean":
+        return _reread_amounts(profile, roles)
     if profile.uncompared:
         if str(options.target).casefold() in map(str.casefold, profile.uncompared):
             return roles._replace(target=None)
@@ -57,12 +89,12 @@ def are_numbers(labels: pa.StringArray) -> bool:
     return set(cells.parse(labels)[0].tolist()) == {cells.NUMBER}
 
 
-def is_categorical(roles: ColumnRoles, options: FindOptions) -> bool:
+def is_categorical(roles: ColumnRoles, options: SearchOptions) -> bool:
     """Tell whether the label is listed in `categorical`."""
     return roles.label.name.casefold() in (name.strip().casefold() for name in options.categorical)
 
 
-def choose_classes(profile: Profile, roles: ColumnRoles, options: FindOptions) -> Classes:
+def choose_classes(profile: Profile, roles: ColumnRoles, options: SearchOptions) -> Classes:
     """Make a class of each label, in the order of their text; or of the target and the rest."""
     labels, column, n_rows = sorted(profile.labels), roles.label.name, profile.labels.total()
     if not labels:
@@ -73,6 +105,12 @@ def choose_classes(profile: Profile, roles: ColumnRoles, options: FindOptions) -
         raise InputError(
             f"The table has {n_rows:,} rows, and the limit is {MAX_ROWS:,}. Sample it."
         )
+    if roles.outcome == "mean":
+        if len(amounts := profile.amounts.ends[0]) == 1:
+            only = cells.show(amounts[0], "number")
+            raise InputError(f"The label {column!r} is {only} in every row, so no mean can differ.")
+        totals = np.array([profile.labels[label] for label in labels], np.int64)
+        return Classes(labels, totals, {label: code for code, label in enumerate(labels)})
     if roles.target:
         names = roles.target.names
         if len(labels) == 1:

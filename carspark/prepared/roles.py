@@ -8,7 +8,7 @@ from carspark.basics.errors import InputError, brief, suggest
 from carspark.basics.limits import MAX_COLUMNS
 from carspark.conditions import cells
 from carspark.conditions.labels import Target, comparison
-from carspark.options import EVERY_COLUMN, FindOptions
+from carspark.options import EVERY_COLUMN, FindOptions, SearchOptions
 from carspark.tables.source import Field
 
 
@@ -28,6 +28,7 @@ class ColumnRoles(NamedTuple):
     strata: tuple[tuple[Field, str], ...] = ()  # each with its kind; they may be features too
     group: Field | None = None
     weights: Field | None = None
+    outcome: str = "classes"  # or "mean"; or "auto" until the first pass has seen the labels
 
     @property
     def fields(self) -> list[Field]:
@@ -50,7 +51,7 @@ class ColumnRoles(NamedTuple):
         return self.target.name if self.target and self.target.kind == "item" else None
 
 
-def assign_roles(fields: Sequence[Field], options: FindOptions) -> ColumnRoles:
+def assign_roles(fields: Sequence[Field], options: SearchOptions) -> ColumnRoles:
     """Find the columns that the options name. Options that contradict each other are refused."""
 
     def named(option: str) -> set[str]:
@@ -91,7 +92,7 @@ def assign_roles(fields: Sequence[Field], options: FindOptions) -> ColumnRoles:
         if field.name in excluded or (chosen is not None and field.name not in chosen):
             roles.unused[field.name] = "as asked"
         elif cells.kind_of(field.type) is None:
-            kind = field.foreign_type or str(field.type)
+            kind = field.own_type or str(field.type)
             roles.unused[field.name] = f"its type, {kind[:200]}, gives no items"
         else:
             roles.features.append(field)
@@ -112,7 +113,17 @@ def assign_roles(fields: Sequence[Field], options: FindOptions) -> ColumnRoles:
             "Choose some with columns, or leave some out with exclude. One-hot columns can be "
             "given as a sparse matrix, or as one column of arrays."
         )
-    return roles
+    return roles._replace(outcome=_outcome(label, kind_of(label), options))
+
+
+def _outcome(label: Field, kind: str, options: SearchOptions) -> str:
+    wanted = options.outcome if isinstance(options, FindOptions) else "classes"
+    if kind in ("number", "text") and options.target is None:
+        return wanted
+    if wanted == "mean":
+        why = "is listed in categorical" if kind == "categorical" else f"is {label.type}"
+        raise InputError(f"outcome='mean' needs numbers, but the label {label.name!r} {why}.")
+    return "classes"
 
 
 def _require_one_role_each(roles: list[tuple[str, Field | None]], baskets: set[str]) -> None:
@@ -129,7 +140,7 @@ def _require_one_role_each(roles: list[tuple[str, Field | None]], baskets: set[s
 
 
 def _find_label(
-    fields: Sequence[Field], options: FindOptions, baskets: set[str]
+    fields: Sequence[Field], options: SearchOptions, baskets: set[str]
 ) -> tuple[Field, Target | None]:
     """Find the label, and the item or the comparison that makes classes of it, if any."""
     field, *others = find(fields, options.label, "label")
@@ -149,7 +160,7 @@ def _find_label(
 
 
 def _na_values(
-    fields: Sequence[Field], options: FindOptions
+    fields: Sequence[Field], options: SearchOptions
 ) -> tuple[dict[str, tuple[str, ...]], list[str]]:
     """Return each column's spellings of a missing value, and warnings."""
     given = options.na_values
@@ -169,7 +180,7 @@ def _na_values(
 
 
 def _cuts(
-    fields: Sequence[Field], options: FindOptions, label: Field
+    fields: Sequence[Field], options: SearchOptions, label: Field
 ) -> dict[str, list[float | str]]:
     given = options.cuts or {}
     cuts = {field.name: given[name] for name in given for field in find(fields, name, "cuts")}

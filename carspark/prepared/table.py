@@ -12,7 +12,7 @@ from carspark.basics.errors import InputError
 from carspark.basics.progress import Stages
 from carspark.conditions.notations import is_text
 from carspark.engines.engine import Engine, Spread
-from carspark.options import FindOptions, MineOptions
+from carspark.options import MineOptions, SearchOptions
 from carspark.outcomes.classes.outcome import ClassOutcome
 from carspark.outcomes.outcome import Outcome
 from carspark.prepared.classes import choose_classes, is_categorical
@@ -21,6 +21,7 @@ from carspark.prepared.designs.units import find_units
 from carspark.prepared.encoding.choose import FEW_VALUES, Columns
 from carspark.prepared.encoding.coding import Coding
 from carspark.prepared.encoding.encode import Encoder, Piece
+from carspark.prepared.levels import mean_outcome
 from carspark.prepared.roles import ColumnRoles, assign_roles
 from carspark.prepared.shards.plan import ShardPlan
 from carspark.prepared.shards.split import evaluation_rows
@@ -37,7 +38,7 @@ _ROUNDING = 1 - Fraction(1, 2**50)  # what a double can be above the k / n that 
 class PreparedTable:
     """A table's independent rows: their columns' roles and counts, their classes and strata."""
 
-    def __init__(self, source: Source, options: FindOptions, engine: Engine) -> None:
+    def __init__(self, source: Source, options: SearchOptions, engine: Engine) -> None:
         self.source, self.engine, self.stages = source, engine, Stages(engine.progress)
         with self.stages("profile"):
             try:
@@ -47,11 +48,16 @@ class PreparedTable:
                     log.warning("%s", warning)
                 raise
         self.n_rows = int(self.classes.totals.sum())
-        self.outcome: Outcome = ClassOutcome(
-            self.classes.names, self.classes.totals, has_target=options.target is not None
+        self.is_mean = self.roles.outcome == "mean"
+        names, totals = self.classes.names, self.classes.totals
+        self.class_totals = {} if self.is_mean else dict(zip(names, totals.tolist(), strict=True))
+        self.outcome: Outcome = (
+            mean_outcome(self.profile.amounts, self.design.get("n_strata", 1))
+            if self.is_mean
+            else ClassOutcome(names, totals, has_target=options.target is not None)
         )
 
-    def _profile_respelling(self, options: FindOptions) -> None:
+    def _profile_respelling(self, options: SearchOptions) -> None:
         """Profile the table, and again if a Spark frame's text spells dates or amounts."""
         roles = assign_roles(self.source.fields, options)
         if not _is_frame(self.source):
@@ -73,7 +79,8 @@ class PreparedTable:
             if len(column.values) > FEW_VALUES or column.tally.slack
             if may_be_spelt([*column.values[:_WORDS_SEEN].to_pylist(), column.tally.stray])
         ]
-        if len(self.profile.labels) > FEW_VALUES and may_be_spelt(list(self.profile.labels)):
+        words = [] if self.roles.outcome == "mean" else list(self.profile.labels)
+        if len(words) > FEW_VALUES and may_be_spelt(words):
             spelt += label
         if self._respells(spelt):
             self._profile(assign_roles(self.source.fields, options), options)
@@ -85,7 +92,7 @@ class PreparedTable:
             own for name, own in self.source.notations.items() if name not in before.notations
         )
 
-    def _profile(self, roles: ColumnRoles, options: FindOptions) -> None:
+    def _profile(self, roles: ColumnRoles, options: SearchOptions) -> None:
         is_read_again = isinstance(options, MineOptions) or roles.group is not None
         # A Spark frame that is read in full again is copied, and groups are made only once.
         self._is_stored = roles.group is not None or (is_read_again and _is_frame(self.source))
@@ -103,7 +110,7 @@ class PreparedTable:
         self.design |= {"binned": list(cuts)} if cuts else {}
         self.columns = Columns(self.profile, self.roles, cuts)
 
-    def support(self, options: FindOptions) -> int:
+    def support(self, options: SearchOptions) -> int:
         """Return `min_support` in the rows that are explored; for "auto", where it starts."""
         n_rows, wanted, held = self.n_rows, options.min_support, 0
         if isinstance(options, MineOptions) and options.is_holdout:
@@ -112,7 +119,7 @@ class PreparedTable:
                 self.profile.marked if is_marked else evaluation_rows(n_rows, options.holdout_share)
             )
         if isinstance(wanted, str):
-            rarest = int(self.classes.totals.min())
+            rarest = min(self.class_totals.values(), default=n_rows)
             wanted = max(math.ceil(min(n_rows / 100, rarest / 4)), math.ceil(n_rows / 10_000), 5)
         elif isinstance(wanted, float):
             wanted = math.ceil(Fraction(repr(wanted)) * n_rows * _ROUNDING)
@@ -126,7 +133,7 @@ class PreparedTable:
         batches = self._batches if only is None else self._batches_with(only)
         return batches.map(self.encoder(codings, only))
 
-    def shard_plan(self, codings: list[Coding], options: FindOptions) -> ShardPlan:
+    def shard_plan(self, codings: list[Coding], options: SearchOptions) -> ShardPlan:
         return ShardPlan(
             self.classes.totals, codings, options, self.profile.stored_rows, self.strata
         )

@@ -1,8 +1,8 @@
 """These sentences say what the findings promise, or what it means that there are none."""
 
 from carspark.conditions.rule_set import RuleSet
-from carspark.report.formats import counted, level, percent
-from carspark.report.phrases import class_phrase, text_of
+from carspark.report.formats import counted, level
+from carspark.report.measures import measure_of
 from carspark.report.shown import count_kept
 from carspark.report.wording import not_cause, same_strata, unit
 
@@ -59,20 +59,15 @@ def detectable(result: RuleSet) -> str:
     small = "has too few groups" if unit(result) == "group" else "is too small"
     if least["share"] >= 1:  # the support leaves no rows to compare with
         return f"This table {small} to have shown any pattern at this min_support."
-    outcome = text_of(class_phrase(result, least["consequent"]))
+    supposed, would_do = measure_of(result).least_effect(least, f"{unit(result)}s")
     among = "each stratum" if same_strata(result) else f"the {unit(result)}s"
     part = f"one value or threshold of a column that covers {least['share']:.0%} of {among}"
-    base = f"{percent(least['base_rate'])} overall"
-    if least["rate"] is None:
-        return (
-            f"This table {small} to say much: it could have missed {part}, even if {outcome} "
-            f"in all of those {unit(result)}s, against {base}."
-        )
+    if not would_do:
+        return f"This table {small} to say much: it could have missed {part}, even if {supposed}."
     uneven = ", or one that runs closely with the strata," if same_strata(result) else ""
     return (
-        f"This table would likely have shown {part}, if {outcome} in {percent(least['rate'])} of "
-        f"those {unit(result)}s, against {base}. A rarer pattern{uneven} needs a stronger effect, "
-        "and so does a range or a combination of conditions."
+        f"This table would likely have shown {part}, if {supposed}. A rarer pattern{uneven} needs "
+        "a stronger effect, and so does a range or a combination of conditions."
     )
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from carspark.report.formats import p_text
 
 Floats = NDArray[np.floating[Any]]
+_SUFFIXES = [(9, "B"), (6, "M"), (3, "k")]
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Axis:
     end: float
     tick_values: list[float]
     label: Callable[[float], str]
+    origin: float = 0  # where bars start
 
     def place(self, values: ArrayLike) -> Floats:
         """Return where values fall on the axis: outside 0 to 100 if they are off it."""
@@ -90,6 +92,28 @@ def share_axis(title: str, most: float) -> Axis:
     return Axis(title, 0, ticks[-1], ticks, lambda share: f"{100 * share:g}%")
 
 
+def amount_axis(
+    title: str, amounts: list[float], overall: float, unit: float, written: Callable[[str], str]
+) -> Axis:
+    """Make an axis whose ticks are round in `unit`, and are `written` with it.
+
+    Bars start at 0, or at the `overall` mean if from 0 they would all look alike.
+    """
+    low, high = min(amounts), max(amounts)
+    origin = overall if high - low < 0.2 * abs(overall) else 0
+    low, high = min(low, origin) / unit, max(high, origin) / unit
+    power = 10.0 ** math.floor(math.log10((high - low) / 5 or 1))
+    step = next(n * power for n in (1, 2, 5, 10) if high - low <= 5 * n * power)
+    first = math.floor(low / step)
+    ticks = [n * step * unit for n in range(first, max(math.ceil(high / step), first + 1) + 1)]
+    per, suffix = next(((10**n, s) for n, s in _SUFFIXES if step >= 10**n), (1, ""))
+
+    def label(tick: float) -> str:
+        return written(f"{tick / unit / per:,.10g}{suffix * bool(tick)}")
+
+    return Axis(title, ticks[0], ticks[-1], ticks, label, origin)
+
+
 def line(xs: ArrayLike, ys: ArrayLike) -> str:
     """Write an SVG path through points."""
     points = zip(np.ravel(xs), np.ravel(ys), strict=True)
@@ -107,7 +131,7 @@ def dots(xs: Floats, ys: Floats, squares: int) -> str:
 
 
 def _short_count(log10_count: float) -> str:
-    for power, suffix in [(9, "B"), (6, "M"), (3, "k")]:
+    for power, suffix in _SUFFIXES:
         if log10_count >= power:
             return f"{10 ** (log10_count - power):g}{suffix}"
     return f"{10**log10_count:g}"

@@ -1,6 +1,7 @@
 """A result's design, in words."""
 
 from carspark.conditions.rule_set import RuleSet
+from carspark.report.measures import measure_of
 
 
 def design_sentence(result: RuleSet) -> str:
@@ -27,5 +28,6 @@ def design_sentence(result: RuleSet) -> str:
         *others, last = strata
         names = f"{', '.join(others)} and {last} are" if others else f"{last} is"
         count = "1 stratum" if design["n_strata"] == 1 else f"{design['n_strata']:,} strata"
-        return f"{units}; {names} held fixed, so rates are compared within {count}."
+        noun = measure_of(result).noun
+        return f"{units}; {names} held fixed, so {noun}s are compared within {count}."
     return f"{units}."

@@ -5,6 +5,8 @@ import re
 
 # Control characters, line separators, marks that reorder the text around them, lone surrogates.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+#: The seconds in each unit of a duration, from long to short.
+TIME_UNITS = {"days": 86400, "hours": 3600, "min": 60, "s": 1, "ms": 0.001}
 
 
 def printable(text: str) -> str:

@@ -11,6 +11,7 @@ from carspark.basics.errors import InputError
 from carspark.conditions.rule_set import RuleSet
 from carspark.report import charts, listing
 from carspark.report.axes import share_axis
+from carspark.report.measures import measure_of
 from carspark.report.rendering import read_template, render
 from carspark.report.shown import leading_rules
 from carspark.report.slopes import slopes
@@ -26,16 +27,17 @@ def render_report(result: RuleSet) -> str:
     leading = leading_rules(result, _MOST_KEY_RULES)
     listed = listing.listed_rules(result, leading)
     highest = max((max(rule.confidence_high, rule.base_rate) for rule in leading), default=1)
-    topics, colours = shown_topics(result), charts.class_colours(result)
-    rows = [finding.row for topic in topics for finding in topic.findings]
-    rates = [max(row["confidence_high"], row["base_rate"]) for row in rows]
-    rates += [max(step.high, step.base_rate) for topic in topics for step in topic.steps]
+    topics, measure = shown_topics(result), measure_of(result)
+    colours = measure.colours()
+    figures = [finding.figure for topic in topics for finding in topic.findings]
+    figures += [step.figure for topic in topics for step in topic.steps]
     script = read_template("page.js")
     return render(
         "page.html",
         result=result,
         topics=topics,
-        bars=share_axis("Rate", max(rates, default=1)),
+        measure=measure,
+        bars=measure.axis("", (value for figure in figures for value in figure)),
         slopes=slopes(result, topics, colours),
         leading=leading,
         listed=listed,

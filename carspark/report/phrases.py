@@ -7,8 +7,10 @@ from typing import Literal, NamedTuple
 
 from carspark.conditions.cells import show
 from carspark.conditions.condition import Condition, unknown_kind
+from carspark.conditions.notations import SECONDS
 from carspark.conditions.recorded import target_of
 from carspark.conditions.rule_set import RuleSet
+from carspark.report.formats import TIME_UNITS
 
 #: For each scale, how a range's lower and upper ends are said.
 _ENDS = {
@@ -43,6 +45,17 @@ def scale_of(result: RuleSet, column: str) -> str:
     """Say whether a column that has ranges holds numbers, dates or timestamps."""
     read_as = next((entry["read_as"] for entry in result.columns if entry["name"] == column), "")
     return read_as if read_as in _ENDS else "number"
+
+
+def cut_text(result: RuleSet, column: str, cut: float) -> str:
+    """Write a cut of a column, exactly. A duration is in the longest unit that makes it whole."""
+    if result.notations.get(column) != SECONDS:
+        return show(cut, scale_of(result, column))
+    name = next(
+        (name for name, per in TIME_UNITS.items() if cut and cut % per == 0 < per // 1), "s"
+    )
+    count = show(cut / TIME_UNITS[name], "number")
+    return f"{count} {name.removesuffix('s') if count == '1' and name != 's' else name}"
 
 
 def order_of(result: RuleSet, column: str) -> list[str]:
@@ -90,7 +103,7 @@ def predicate(result: RuleSet, condition: Condition) -> list[Span]:
     if condition.kind == "equals":
         return [_value(str(condition.value))]
     if condition.kind == "range":
-        return [Span(" but ".join(_ends(condition, scale)), "value")]
+        return [Span(" but ".join(_ends(result, condition, scale)), "value")]
     if condition.kind not in ("in", "not in"):
         raise unknown_kind(condition, scale)
     if condition.kind == "in":
@@ -117,10 +130,10 @@ def _any_of(words: list[str], order: list[str]) -> list[Span]:
     return _joined([[_value(word)] for word in words], "or")
 
 
-def _ends(condition: Condition, scale: str) -> Iterator[str]:
+def _ends(result: RuleSet, condition: Condition, scale: str) -> Iterator[str]:
     for words, end in zip(_ENDS[scale], (condition.lower, condition.upper), strict=True):
         if end is not None:
-            yield f"{words} {show(end, scale)}"
+            yield f"{words} {cut_text(result, condition.column, end)}"
 
 
 def _value(word: str) -> Span:

@@ -10,6 +10,7 @@ from markupsafe import Markup
 from carspark.conditions.rule_set import was_mined
 from carspark.report import answer, formats, wording
 from carspark.report.design import design_sentence
+from carspark.report.measures import measure_of
 
 
 def read_template(name: str) -> str:
@@ -34,7 +35,9 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.globals.update(answer=answer, wording=wording)
-    environment.globals.update(design_sentence=design_sentence, was_mined=was_mined)
+    environment.globals.update(
+        design_sentence=design_sentence, was_mined=was_mined, measure_of=measure_of
+    )
     environment.filters.update(
         commas="{:,}".format,
         counted=formats.counted,

@@ -1,15 +1,14 @@
-"""Charts of the rate along a column show whether a finding's cut is a step, or on a slope."""
+"""Charts of the outcome along a column show whether a finding's cut is a step, or on a slope."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from carspark.conditions.cells import show
 from carspark.conditions.rule_set import RuleSet
-from carspark.report.axes import Axis, Chart, Floats, Mark, line, share_axis
-from carspark.report.phrases import Span, class_phrase, conditions_phrase, scale_of, text_of
+from carspark.report.axes import Axis, Chart, Floats, Mark, line
+from carspark.report.measures import measure_of
+from carspark.report.phrases import Span, conditions_phrase, cut_text, text_of
 from carspark.report.topics import ShownFinding, ShownTopic
-from carspark.statistic.interval import wilson_interval
 
 _LETTERS_ACROSS = 34  # of tick labels, on the narrowest chart
 _GAP = 0.06  # on each side of a bar, as a share of its bin
@@ -26,17 +25,15 @@ class Slope(NamedTuple):
 
 def slopes(result: RuleSet, topics: list[ShownTopic], colours: dict[str, str]) -> list[Slope]:
     """Draw one chart along a topic's steps, or one for each range of a lone finding."""
-    stored = {row["rule_id"]: row["consequent"] for row in result.findings.to_pylist()}
     drawn: dict[tuple[int, str], Slope] = {}
+    spoken = measure_of(result).spoken
     for topic in topics:
         findings = {f.row["rule_id"]: f for f in topic.findings}
         for entry in result.search.get("slopes", []):
             finding, key = findings.get(entry["rule_id"]), (topic.number, entry["column"])
-            if not finding or finding.row["consequent"] != topic.consequent or key in drawn:
+            if not finding or spoken(finding.row["consequent"]) != topic.consequent or key in drawn:
                 continue
             if topic.column in (None, entry["column"]) and entry["cuts"] and any(entry["rows"]):
-                if stored[entry["rule_id"]] != topic.consequent:
-                    entry = entry | {"hits": np.subtract(entry["rows"], entry["hits"])}
                 drawn[key] = _slope(result, topic, finding, entry, colours[topic.consequent])
     return list(drawn.values())
 
@@ -44,7 +41,7 @@ def slopes(result: RuleSet, topics: list[ShownTopic], colours: dict[str, str]) -
 def _slope(
     result: RuleSet, topic: ShownTopic, finding: ShownFinding, entry: dict[str, Any], colour: str
 ) -> Slope:
-    """Chart the rate in each bin. Bins are drawn equally wide, so a long tail takes little room."""
+    """Chart each bin. Bins are drawn equally wide, so a long tail takes little room."""
     column, cuts = entry["column"], np.array(entry["cuts"], float)
     ranges = [
         one
@@ -56,14 +53,14 @@ def _slope(
     edges = np.arange(1.0, len(cuts) + 1)
     own_cuts = [end for one in ranges for end in (one.lower, one.upper) if end is not None]
     ends = {float(np.interp(end, cuts, edges)): end for end in own_cuts}
-    x = _bin_axis(column, scale_of(result, column), ends, cuts)
+    x = _bin_axis(result, column, ends, cuts)
 
-    bins = np.flatnonzero(entry["rows"])
-    rows, hits = (np.array(entry[name], float)[bins] for name in ("rows", "hits"))
-    rates, (low, high) = hits / rows, wilson_interval(hits, rows)
-    outcome = text_of(class_phrase(result, topic.consequent))
-    top = min(high.max(), _HEADROOM * rates.max())
-    y = share_axis(f"How often {outcome}", min(max(top, finding.row["base_rate"]), 1))
+    bins, measure, base = np.flatnonzero(entry["rows"]), measure_of(result), finding.figure.base
+    rates, low, high = measure.bins(finding.row["consequent"], entry, bins)
+    title, reach = text_of(measure.subject(topic.consequent)), _HEADROOM * abs(rates).max()
+    y = measure.axis(
+        title[0].upper() + title[1:], [max(low.min(), -reach), min(high.max(), reach), base]
+    )
 
     middles, inside = bins + 0.5, np.ones(len(bins), bool)
     if not topic.steps:  # a sentence about steps tells of every bin
@@ -80,18 +77,16 @@ def _slope(
         *(Mark("line", "cut", line(x.place([at, at]), [0, 100])) for at in ends),
     ]
     if not result.design.get("strata"):  # there, each bin has a base rate of its own
-        marks.append(
-            Mark("dashes", "other", line([0, 100], y.place([finding.row["base_rate"]] * 2)))
-        )
+        marks.append(Mark("dashes", "other", line([0, 100], y.place([base] * 2))))
     return Slope(topic, conditions_phrase(result, others) if others else [], Chart(x, y, marks))
 
 
-def _bin_axis(column: str, scale: str, ends: dict[float, float], cuts: Floats) -> Axis:
+def _bin_axis(result: RuleSet, column: str, ends: dict[float, float], cuts: Floats) -> Axis:
     """Make an axis that labels the finding's own cuts, then as many others as have room."""
     n_bins = len(cuts) + 1
     labels: dict[float, str] = {}
     for at, cut in [*ends.items(), *enumerate(cuts.tolist(), 1)]:
-        text = show(cut, scale)
+        text = cut_text(result, column, cut)
         room = _LETTERS_ACROSS / n_bins
         fits = all(abs(at - b) * room >= (len(text) + len(t)) / 2 + 1 for b, t in labels.items())
         overhangs = len(text) / 2 > min(at, n_bins - at) * room + 3
@@ -102,6 +97,9 @@ def _bin_axis(column: str, scale: str, ends: dict[float, float], cuts: Floats) -
 
 def _bars(x: Axis, y: Axis, bins: Any, rates: Floats) -> str:
     return "".join(
-        line(x.place(np.repeat([at + _GAP, at + 1 - _GAP], 2)), y.place([0, rate, rate, 0]))
+        line(
+            x.place(np.repeat([at + _GAP, at + 1 - _GAP], 2)),
+            y.place([y.origin, rate, rate, y.origin]),
+        )
         for at, rate in zip(bins, rates, strict=True)
     )

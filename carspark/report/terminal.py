@@ -12,6 +12,7 @@ from carspark.conditions.rule_set import RuleSet, was_mined
 from carspark.report import answer, wording
 from carspark.report.design import design_sentence
 from carspark.report.formats import p_text, percent, printable
+from carspark.report.measures import measure_of
 from carspark.report.phrases import Span
 from carspark.report.shown import ShownRule, leading_rules
 from carspark.report.topics import shown_topics
@@ -65,7 +66,7 @@ class _LineWrapper:
 
     def _answer(self, result: RuleSet) -> Iterator[Text]:
         yield from self.paragraph(wording.title(result), style="bold")
-        yield from self.paragraph(wording.classes(result))
+        yield from self.paragraph(measure_of(result).overview())
         if idle := wording.idle_columns(result):
             yield from self.paragraph(idle)
         yield Text()

@@ -67,14 +67,15 @@ class Result(RuleSet):
         """Return `data` with each row's likeliest class, `prediction`, and its `probability`.
 
         The class is text. Both come from the findings' logistic model, or with no findings from the
-        base rates. The kind of table that comes back, and the options, are as in `apply`. It warns
-        if the result has `strata`, or one row of each `group`, where the rates can mislead.
+        base rates. For a mean, `prediction` is a number, and stands alone. The kind of table that
+        comes back, and the options, are as in `apply`. It warns if the result has `strata`, or one
+        row of each `group`, where the figures can mislead.
         """
         from carspark.results.applying.adding import extended
-        from carspark.results.applying.prediction import Predictions
+        from carspark.results.applying.prediction import predictions_of
 
         (reading,) = build(read_options, ReadOptions)
-        return extended(Predictions.of(self), data, spark, reading)
+        return extended(predictions_of(self), data, spark, reading)
 
     def validate(
         self, data: Any, *, label: Any = None, spark: SparkSession | None = None, **options: Any

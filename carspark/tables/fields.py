@@ -29,7 +29,11 @@ def leaves(schema: pa.Schema, table: str) -> tuple[Field, ...]:
 
 def respelt_fields(fields: Iterable[Field], notations: Notations) -> tuple[Field, ...]:
     """Return the fields with the types that they have once they are respelt."""
-    return tuple(replace(f, type=respelt_type(f.type, notations.get(f.name, {}))) for f in fields)
+    kinds = ((field, respelt_type(field.type, notations.get(field.name, {}))) for field in fields)
+    return tuple(
+        field if kind == field.type else replace(field, type=kind, own_type=str(field.type))
+        for field, kind in kinds
+    )
 
 
 def _walk(children: Iterable[pa.Field], above: tuple[str, ...]) -> Iterator[Field]:

@@ -27,8 +27,8 @@ class Field:
     type: pa.DataType  # never a struct; a batch may hold it dictionary-encoded
     #: For an ordered categorical, its values in order, as `conditions.cells.words` spells them.
     order: tuple[str, ...] = field(default=(), compare=False, repr=False)
-    #: What the table calls a type that Arrow lacks, such as "vector".
-    foreign_type: str = field(default="", compare=False, repr=False)
+    #: What the table calls its type, if that is not `type`: such as "vector" or "duration[s]".
+    own_type: str = field(default="", compare=False, repr=False)
 
     @property
     def sql(self) -> str:

@@ -1,15 +1,19 @@
-"""`carspark.ml.RuleClassifier`."""
+"""The stages of `carspark.ml`."""
 
 import numpy as np
 import pytest
 from pyspark.ml import Pipeline, PipelineModel
 from pyspark.ml.classification import OneVsRest
-from pyspark.ml.evaluation import BinaryClassificationEvaluator, MulticlassClassificationEvaluator
+from pyspark.ml.evaluation import (
+    BinaryClassificationEvaluator,
+    MulticlassClassificationEvaluator,
+    RegressionEvaluator,
+)
 from pyspark.ml.feature import IndexToString, StringIndexer, VectorAssembler
-from pyspark.ml.tuning import TrainValidationSplit
+from pyspark.ml.tuning import TrainValidationSplit, TrainValidationSplitModel
 
 import carspark
-from carspark.ml import RuleClassifier
+from carspark.ml import RuleClassifier, RuleRegressor
 
 pytestmark = pytest.mark.spark
 
@@ -157,3 +161,21 @@ def test_mining_a_lone_vector_is_refused_with_the_cause(spark):
     frame = VectorAssembler(inputCols=["id"], outputCol="features").transform(spark.range(9))
     with pytest.raises(carspark.InputError, match="its type, vector, gives no items"):
         carspark.find(frame, label="id")
+
+
+def test_the_regressor_is_tuned_saved_and_evaluated(spark, tmp_path):
+    frame = spark.range(0, 600, 1, 1).selectExpr(
+        "id % 40 AS age", "id % 3 AS plan", "if(id % 40 > 29, 9, 1) + rand(1) AS label"
+    )
+    rules, judge = RuleRegressor().setAlpha(0.01), RegressionEvaluator(metricName="r2")
+    steps = Pipeline(
+        stages=[VectorAssembler(inputCols=["age", "plan"], outputCol="features"), rules]
+    )
+    grid = [{rules.minSupport: 5}, {rules.minSupport: 590}]
+    tuned = TrainValidationSplit(estimator=steps, estimatorParamMaps=grid, evaluator=judge).fit(
+        frame
+    )
+    tuned.save(str(tmp_path / "model"))
+    loaded = TrainValidationSplitModel.load(str(tmp_path / "model"))
+    assert loaded.bestModel.stages[1].findings["antecedent"].to_pylist() == [["age>29"]]
+    assert judge.evaluate(loaded.transform(frame)) > 0.98

@@ -1,4 +1,4 @@
-"""`carspark.sklearn.RuleClassifier`."""
+"""The estimators of `carspark.sklearn`."""
 
 import pickle
 import subprocess
@@ -17,7 +17,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import carspark
-from carspark.sklearn import RuleClassifier
+from carspark.sklearn import RuleClassifier, RuleRegressor
 
 QUICK = {"correction": "bonferroni"}
 
@@ -32,7 +32,7 @@ def customers(n_rows=1200):
     return pd.DataFrame({"region": region, "age": age}), pd.Series(y, name="age")
 
 
-@parametrize_with_checks([RuleClassifier(**QUICK)])
+@parametrize_with_checks([RuleClassifier(**QUICK), RuleRegressor()])
 def test_the_checks_of_scikit_learn(estimator, check):
     check(estimator)
 
@@ -139,3 +139,12 @@ def test_classes_that_the_findings_do_not_reach_are_warned_of():
     few, many = (RuleClassifier(max_findings=n, mine_rules=False).fit(X, y) for n in (12, 24))
     assert any("max_findings stops at 12" in warning for warning in few.result_.warnings)
     assert many.score(X, y) == 1 and not any("max_findings" in w for w in many.result_.warnings)
+
+
+def test_the_regressor_predicts_as_its_result_does():
+    X, _ = customers()
+    y = 5 * (X.age > 60) + 2 * (X.region == "east") + np.random.default_rng(1).normal(size=len(X))
+    model = RuleRegressor().fit(X, y)
+    assert model.score(X, y) > 0.8 and model.feature_importances_.argmax() == 1
+    predicted = pickle.loads(pickle.dumps(model)).predict(X)
+    assert predicted.tolist() == model.result_.predict(X)["prediction"].tolist()

@@ -26,7 +26,7 @@ def terms_of_rows(strata, known, hits):
     """Return what each row adds to a rule's sums, with each row as a segment."""
     segments = Segments(known, strata, np.column_stack([hits, ~hits]).astype(float))
     fit = fit_class(segments, 0)
-    terms = with_projections(row_terms(fit, np.array([0.0, 1.0])), segments, fit)
+    terms = with_projections(row_terms(fit), segments, fit)
     return terms[np.arange(len(hits)), hits.astype(int)]
 
 

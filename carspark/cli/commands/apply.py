@@ -15,7 +15,7 @@ def execute(settings: Settings) -> int:
     write_rows(
         settings,
         lambda result: Tags(BoundRules.of(result, use.rules, use.form)),
-        Tags.schema.names[-1],
+        Tags.schema.names,
         "tagged rows",
     )
     return 0

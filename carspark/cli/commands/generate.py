@@ -40,7 +40,7 @@ def _write_demo(output: str, overwrite: bool) -> None:
 
     require(is_row_file(output), "output", output, "a path that ends in .csv or .parquet")
     file, table = RowFile(output), churn_table()
-    file.check(overwrite, last_column=table.column_names[-1])
+    file.check(overwrite, last_columns=table.column_names[-1:])
     file.write(table.to_reader())
     tell(f"Wrote {len(table):,} customers to {file.name}")
 

@@ -7,9 +7,9 @@ from carspark.tables.options import ReadOptions
 
 def execute(settings: Settings) -> int:
     from carspark.cli.adding_columns import write_rows
-    from carspark.results.applying.prediction import Predictions
+    from carspark.results.applying.prediction import predictions_of
 
-    write_rows(settings, Predictions.of, Predictions.schema.names[-1], "predictions")
+    write_rows(settings, predictions_of, ("prediction", "probability"), "predictions")
     return 0
 
 

@@ -14,13 +14,15 @@ from carspark.cli.options import InputOptions, PrintOptions, ResultOptions, Spar
 from carspark.cli.printing import draw_paragraph, draw_table, print_as
 from carspark.cli.streams import tell
 from carspark.conditions.rule_set import RuleSet, chosen_rules, means_findings, was_mined
-from carspark.report.formats import counted, percent
+from carspark.report.formats import counted
 from carspark.results.options import ValidateOptions
 from carspark.tables.options import ReadOptions
 
 if TYPE_CHECKING:
     import pyarrow as pa
     from rich.console import Console
+
+    from carspark.report.measures import Measure
 
 _HOLDS = "holds"
 #: The worst news first.
@@ -69,7 +71,9 @@ def _draw(
     options: ValidateOptions,
     are_findings: bool,
 ) -> None:
-    stored = chosen_rules(result, options.rules)
+    from carspark.report.measures import measure_of
+
+    stored, measure = chosen_rules(result, options.rules), measure_of(result)
     noun, then = _noun(result), "mined" if was_mined(result) else "found"
     if not len(verdicts):
         what = "finding" if are_findings else "significant rule"
@@ -80,7 +84,7 @@ def _draw(
     lifts = dict(zip(stored["rule_id"].to_pylist(), stored["lift"].to_pylist(), strict=True))
     draw_paragraph(console, _tally([rule["status"] for rule in rules], noun), "bold")
     console.print()
-    rows = [_line(rule, lifts[rule["rule_id"]]) for rule in rules[:_MOST_RULES]]
+    rows = [_line(measure, rule, lifts[rule["rule_id"]]) for rule in rules[:_MOST_RULES]]
     draw_table(console, (noun, "status", then, "now", "base", "rows"), rows, left=2)
     console.print()
     if failures := [rule for rule in rules[:_MOST_RULES] if _has_failed_part(rule)]:
@@ -95,7 +99,7 @@ def _draw(
     units = f" groups by {design['group']}" if "group" in design else counted_as
     draw_paragraph(
         console,
-        f"{then}, now: the {noun}'s confidence then and in this table. base: its class's share of "
+        f"{then}, now: the {noun}'s {measure.meaning} "
         f"{base}. rows: how many{units} here {_MATCHED[form]}",
         "dim",
     )
@@ -124,14 +128,12 @@ def _failure(rule: dict[str, Any]) -> str:
     return f"Among the rows with {others}, the condition {failed} {verdict}."
 
 
-def _line(rule: dict[str, Any], stored_lift: float) -> list[str]:
-    direction = "less likely " if stored_lift < 1 else ""
+def _line(measure: Measure, rule: dict[str, Any], stored_lift: float) -> list[str]:
+    claim, figures = measure.validated(rule, stored_lift)
     return [
-        f"{' & '.join(rule['shortest'])} -> {direction}{rule['consequent']}",
+        f"{' & '.join(rule['shortest'])} -> {claim}",
         rule["status"],
-        percent(rule["mined_confidence"]),
-        percent(rule["confidence"]) if rule["antecedent_count"] else "-",
-        "-" if rule["base_rate"] is None else percent(rule["base_rate"]),
+        *("-" if figure is None else measure.text(figure) for figure in figures),
         f"{rule['antecedent_count']:,}",
     ]
 

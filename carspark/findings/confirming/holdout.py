@@ -25,7 +25,7 @@ def confirmed(
     tries = [[own, *penalty.fall_backs(own, first.evidence[own])[:1]] for own in chosen]
     proposed = list(dict.fromkeys([*chosen, *(own[-1] for own in tries)]))[:MOST_CANDIDATES]
     before = Selection(count(proposed), penalty)
-    totals = reader.table.classes.totals - before.counts.of(()).sum(axis=0)
+    totals = reader.table.classes.totals - before.counts.class_totals
     held = before.counts.counter.count_all(reader.distinct_rows(is_held=True), totals)
     after = Selection(held, penalty)
     # Other rows chose these rules, so they can have all the weight.

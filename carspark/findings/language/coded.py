@@ -19,6 +19,7 @@ class CodedRows(NamedTuple):
     strata: Array  # int64[rows]; all 0 if there are none
     weights: Array  # float64[rows]: how many rows each stands for
     hashes: Array  # uint64[rows]
+    amounts: Array  # float64[rows]; all 0 unless the outcome is a mean
 
     @property
     def size(self) -> int:
@@ -36,9 +37,9 @@ class CodedRows(NamedTuple):
         return cls(starts, *map(np.concatenate, list(zip(*parts, strict=True))[1:]))
 
     def histogram(self, rows: Array, slots: Array, values: Array, shape: tuple[int, int]) -> Array:
-        """Sum `values` over those of `rows` with each slot and code, as float64[slots, codes]."""
-        out = np.zeros(shape)
-        _add_up(self.starts, self.codes, rows, slots, values, out)
+        """Sum values[rows, k] over those of `rows` with each slot and code, [slots, codes, k]."""
+        out = np.zeros((*shape, values.shape[1]))
+        _add_up(self.starts, self.codes, rows, slots, values, (0,) * values.shape[1], out)
         return out
 
     def gathered(self, bits: Array) -> Array:
@@ -50,13 +51,29 @@ class CodedRows(NamedTuple):
 
 @kernel
 def _add_up(
-    starts: Array, codes: Array, rows: Array, slots: Array, values: Array, out: Array
+    starts: Array,
+    codes: Array,
+    rows: Array,
+    slots: Array,
+    values: Array,
+    width: tuple[int, ...],
+    out: Array,
 ) -> None:
-    """For each of `rows`, add values[row] to out[slots[row], code] for each of its codes."""
+    """For each of `rows`, add values[row, k] to out[slots[row], code, k] for each of its codes.
+
+    The length of `width` is k, at most 3, which the compiler then knows.
+    """
+    flat, size = out.reshape(-1), np.uint64(len(width))
     for row in rows:
-        slot, value = np.uint64(slots[row]), values[row]
+        first = np.uint64(slots[row] * out.shape[1])
+        a, b, c = values[row, 0], values[row, 1 % len(width)], values[row, 2 % len(width)]
         for at in range(starts[row], starts[row + 1]):
-            out[slot, codes[np.uint64(at)]] += value
+            place = (first + codes[np.uint64(at)]) * size
+            flat[place] += a
+            if len(width) > 1:
+                flat[place + np.uint64(1)] += b
+            if len(width) > 2:
+                flat[place + np.uint64(2)] += c
 
 
 @kernel

@@ -43,6 +43,12 @@ def _one_level(values: Array, below: Array, scale: str, step: float, reach: floa
     high = values[np.concatenate([beside + 1, stops[starts < stops]])]
     if scale == "number":
         return _roundest(low, high)
+    if scale == "duration":
+        cuts = _roundest(low, high)
+        for unit in (60, 3600, 86400):  # whole minutes, hours or days, where a window has some
+            whole = _roundest(np.ceil(low / unit), high / unit) * unit
+            cuts = np.where((whole < high) & (whole % unit == 0), whole, cuts)
+        return cuts
     windows = zip(low.tolist(), high.tolist(), strict=True)
     return np.array([shortest_between(a, b, (a + b) // 2, scale) for a, b in windows])
 

@@ -119,7 +119,8 @@ def _of_numbers(grid: Grid, coding: Coding, support: int) -> Vocabulary:
     if len(values) <= FEW_VALUES and (abs(values) < 2**53).all():
         cuts, levels, points = values[:-1], np.zeros(len(values) - 1, int), values
     else:
-        (cuts, levels), points = round_cuts(grid, coding.read_as, support / 2), _NONE
+        scale = "duration" if coding.field.own_type.startswith("duration") else coding.read_as
+        (cuts, levels), points = round_cuts(grid, scale, support / 2), _NONE
     coding = replace(coding, cuts=cuts, points=_NONE)
     return Vocabulary(coding, "ordered" if len(cuts) else "single", levels, points)
 

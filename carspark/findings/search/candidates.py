@@ -44,7 +44,7 @@ def candidates_in(
         return Candidates([], [])
 
     def models_of(rows: CodedRows, language: Language) -> SampleModels:
-        sample, terms = Sample(rows, language, outcome.n_levels), TermCatalog(language)
+        sample, terms = Sample(rows, language, outcome), TermCatalog(language)
         pairs, own = PairScreen(rows, language), replace(penalty, language=language)
         return SampleModels(SearchSpace(outcome, sample, terms, pairs, own, support))
 

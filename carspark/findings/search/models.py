@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from carspark.basics.arrays import Array
 from carspark.findings.language.rules import Rule
 from carspark.findings.search.climb import Climb, SearchSpace
@@ -28,9 +26,7 @@ class SampleModels:
 
     def __init__(self, space: SearchSpace) -> None:
         self.space, self._fits = space, WarmFits(space.outcome)
-        values = {label: space.outcome.values(label) for label in space.outcome.labels}
-        #: For each label, its distinct values, and which of them each level has.
-        self._values = {label: np.unique(own, return_inverse=True) for label, own in values.items()}
+        self._parts: dict[int, Array] = {}  # of the rows, for each label
         self.labels = space.outcome.labels
         self._blank = {label: self.model([], label) for label in self.labels}
         self._explained = dict.fromkeys(self.labels, 0.0)
@@ -100,12 +96,13 @@ class SampleModels:
         return with_projections(self._plain_terms(model), model.segments, model.fit)
 
     def _plain_terms(self, model: Model) -> Array:
-        return self.space.outcome.row_terms(model.fit, self._values[model.label][0])
+        return self.space.outcome.row_terms(model.fit)
 
     def _gain(self, model: Model) -> float:
         return model.fit.log_likelihood - self._blank[model.label].fit.log_likelihood
 
     def _sums(self, model: Model, row_terms: Array) -> RuleSums:
-        sample, (values, places) = self.space.sample, self._values[model.label]
-        slots = len(values) * model.numbers + places.take(sample.rows.labels)
-        return RuleSums(sample, slots, row_terms.reshape(-1, row_terms.shape[2]))
+        sample, label = self.space.sample, model.label
+        if label not in self._parts:
+            self._parts[label] = sample.weighted(self.space.outcome.parts(label))
+        return RuleSums(sample, model.numbers, self._parts[label], row_terms)

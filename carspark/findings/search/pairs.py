@@ -15,7 +15,9 @@ class PairScreen:
 
     def __init__(self, rows: CodedRows, language: Language) -> None:
         everyone, slots = np.arange(rows.size), np.zeros(rows.size, np.int64)
-        shares = rows.histogram(everyone, slots, rows.weights, (1, language.n_codes))[0]
+        shares = rows.histogram(everyone, slots, rows.weights[:, None], (1, language.n_codes))[
+            0, :, 0
+        ]
         shares /= rows.weights.sum()
         found = []
         for number, column in enumerate(language.columns):

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from carspark.basics.arrays import Array
+from carspark.compiled.kernel import kernel
 from carspark.findings.language.coded import CodedRows
 from carspark.findings.language.rules import Language, Rule, Term
+from carspark.outcomes.outcome import Outcome
 from carspark.outcomes.segments import Segments
 
 _KEPT_TERMS, _KEPT_COUNTS = 500, 1 << 22
@@ -15,10 +17,11 @@ _KEPT_TERMS, _KEPT_COUNTS = 500, 1 << 22
 class Sample:
     """Tells which of some rows match a rule."""
 
-    def __init__(self, rows: CodedRows, language: Language, n_levels: int) -> None:
-        self.rows, self.language, self._n_levels = rows, language, n_levels
+    def __init__(self, rows: CodedRows, language: Language, outcome: Outcome) -> None:
+        self.rows, self.language, self._n_levels = rows, language, outcome.n_levels
         self._strata = np.unique(rows.strata, return_inverse=True)[1]
-        self._slots = self._strata * n_levels + rows.labels
+        self._levels, self._shares = outcome.levels(rows.labels, rows.amounts)
+        self._everyone = np.arange(rows.size)
         self._flags: dict[Term, Array] = {}
         self._counts: dict[Rule, Array] = {}
 
@@ -44,14 +47,19 @@ class Sample:
         return np.flatnonzero(self.matching(rule))
 
     def count(self, rule: Rule) -> Array:
-        """Count the rows that the rule's rows stand for, as int64[strata, levels]."""
+        """Count the rows that the rule's rows stand for, as float64[strata, levels]."""
         if rule not in self._counts:
-            rows, size = self.rows_matching(rule), (int(self._strata.max()) + 1) * self._n_levels
-            if len(self._counts) * size > _KEPT_COUNTS:
+            n_strata = int(self._strata.max()) + 1
+            if len(self._counts) * n_strata * self._n_levels > _KEPT_COUNTS:
                 self._counts.clear()
-            counts = np.bincount(self._slots.take(rows), self.rows.weights.take(rows), size)
-            self._counts[rule] = np.round(counts).astype(np.int64).reshape(-1, self._n_levels)
+            self._counts[rule] = self._by_level(self.rows_matching(rule), self._strata, n_strata)
         return self._counts[rule]
+
+    def weighted(self, parts: Array) -> Array:
+        """Return each row's parts times its weight, from those of each level, [levels, parts]."""
+        own, upper = (parts.take(self._levels + up, axis=0, mode="clip") for up in (0, 1))
+        found: Array = (own + self._shares[:, None] * (upper - own)) * self.rows.weights[:, None]
+        return found
 
     def parted(self, rules: Sequence[Rule]) -> tuple[Segments, Array]:
         """Return the segments of some rules, and each row's segment."""
@@ -86,9 +94,25 @@ class Sample:
         return Segments(matches, segments.strata[old], np.empty(0)), numbers
 
     def _counted(self, segments: Segments, numbers: Array) -> tuple[Segments, Array]:
-        places, size = numbers * self._n_levels + self.rows.labels, len(segments.strata)
-        counts = np.bincount(places, self.rows.weights, size * self._n_levels)
-        return segments._replace(counts=counts.reshape(size, -1)), numbers
+        counts = self._by_level(self._everyone, numbers, len(segments.strata))
+        return segments._replace(counts=counts), numbers
+
+    def _by_level(self, rows: Array, groups: Array, n_groups: int) -> Array:
+        out = np.zeros((n_groups, self._n_levels))
+        _add_levels(rows, groups, (self._levels, self._shares, self.rows.weights), out)
+        return out
+
+
+@kernel
+def _add_levels(rows: Array, groups: Array, own: tuple[Array, Array, Array], out: Array) -> None:
+    """Add each of `rows` to out[groups[row]]. `own` is each row's level, share and weight."""
+    levels, shares, weights = own
+    for row in rows:
+        at = np.uint64(row)
+        group, level, upper = np.uint64(groups[at]), np.uint64(levels[at]), weights[at] * shares[at]
+        out[group, level] += weights[at] - upper
+        if upper:
+            out[group, level + np.uint64(1)] += upper
 
 
 def deciding_codes(term: Term, language: Language) -> list[int]:

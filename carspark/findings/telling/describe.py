@@ -10,7 +10,6 @@ import pyarrow as pa
 from carspark.basics.arrays import Array
 from carspark.conditions.ids import hashes_of, rule_ids
 from carspark.conditions.notations import Notations
-from carspark.conditions.schema import FINDINGS
 from carspark.findings.confirming.counting import Counts
 from carspark.findings.language.rules import Language, Term
 from carspark.findings.testing import Finding
@@ -53,7 +52,7 @@ class Describer:
         parts = [own.segments(findings) for own in (self.counts, self.explored) if own]
         segments = Segments(*map(np.concatenate, zip(*parts, strict=True)))
         return {
-            "findings": pa.Table.from_pylist(rows, FINDINGS),
+            "findings": pa.Table.from_pylist(rows, self.outcome.schema),
             "model": self.outcome.model(segments),
             "slopes": [slope for topic in topics for slope in self._slopes(topic, ids)],
             "topics": [self._topic(n, t) for n, t in enumerate(topics, 1) if len(t.findings) > 1],
@@ -91,15 +90,9 @@ class Describer:
         for step in steps_of(language, topic.terms):
             parts = parts_of_step(language, self.counts.counter.candidates, topic, step)
             if (rows := np.sum(list(map(self.counts.of, parts)), axis=0)).any():
-                own = _figures(rows, self.counts, label)
-                steps.append(
-                    {
-                        "condition": language.item(_named(language, step)).condition._asdict(),
-                        "rows": own["antecedent_count"],
-                        "hits": own["count"],
-                        "base_rate": own["base_rate"],
-                    }
-                )
+                condition = language.item(_named(language, step)).condition._asdict()
+                own = self.outcome.step(rows, self.counts.of(()), label)
+                steps.append({"condition": condition, **own})
         column, name = language.codings[topic.terms[0].column].field.name, self.outcome.name(label)
         return {"topic": number, "column": column, "consequent": name, "steps": steps}
 
@@ -109,14 +102,19 @@ class Describer:
         for finding in topic.findings:
             for term in finding.rule:
                 if language.is_run(term) and language.item(term).condition.kind == "range":
-                    rows, hits = self.counts.along(finding, term)
-                    hits = hits if self._consequent(finding) == finding.label else rows - hits
                     alike = topic.terms if term in topic.terms else [term]
-                    yield {"rule_id": ids[finding], **_binned(language, alike, rows, hits)}
+                    cuts, along = _binned(language, alike, self.counts.along(finding, term))
+                    yield {
+                        "rule_id": ids[finding],
+                        "column": language.codings[term.column].field.name,
+                        "cuts": cuts.tolist(),
+                        "rows": along[0].astype(np.int64).tolist(),
+                        **self.outcome.bins(along, finding.label, self._consequent(finding)),
+                    }
 
 
 def _figures(rows: Array, counts: Counts, label: int) -> dict[str, Any]:
-    """Return the figures of some rows, int64[strata, levels], among all that were counted."""
+    """Return the figures of some rows, float64[strata, levels], among all that were counted."""
     return counts.counter.outcome.figures(rows, counts.of(()), label)
 
 
@@ -128,16 +126,13 @@ def _named(language: Language, step: Term) -> Term:
     return Term(step.column, rest) if is_few else step
 
 
-def _binned(language: Language, terms: list[Term], rows: Array, hits: Array) -> dict[str, Any]:
-    """Join the bins of the terms' column into a few, which keep the terms' own cuts."""
+def _binned(language: Language, terms: list[Term], along: Array) -> tuple[Array, Array]:
+    """Join the bins of the terms' column into a few, which keep the terms' own cuts.
+
+    Return their cuts, and their sums of `along`.
+    """
     column = language.columns[terms[0].column]
-    cuts = np.flatnonzero(column.levels <= (rows.sum() >= _ROWS_FOR_FINE_BINS)) + 1
+    cuts = np.flatnonzero(column.levels <= (along[0].sum() >= _ROWS_FOR_FINE_BINS)) + 1
     cuts = np.union1d(cuts[:: -(-len(cuts) // _MOST_BINS) or 1], list(map(language.span, terms)))
     cuts = cuts[(cuts > 0) & (cuts < column.n_values)]
-    firsts = np.append(0, cuts)
-    return {
-        "column": column.coding.field.name,
-        "cuts": column.coding.cuts[cuts - 1].tolist(),
-        "rows": np.add.reduceat(rows, firsts).astype(np.int64).tolist(),
-        "hits": np.add.reduceat(hits, firsts).astype(np.int64).tolist(),
-    }
+    return column.coding.cuts[cuts - 1], np.add.reduceat(along, np.append(0, cuts), axis=1)

@@ -102,7 +102,7 @@ class ShardBuilder:
             repeats, order = np.array(copies, np.uint32), np.arange(len(load), dtype=np.uint32)
             keys, unmarked = np.array(hashes, np.uint64), np.zeros(0, np.bool_)
             of_rows = NO_STRATA if strata[0] is None else np.array(strata, np.uint32)
-            rows = SortedRows(transactions, keys, unmarked, of_rows, repeats, order)
+            rows = SortedRows(transactions, keys, unmarked, of_rows, repeats, order, np.empty(0))
             yield self._shard(number, rows, repeats)
 
     def _shard(self, number: int, rows: SortedRows, repeats: Array) -> StoredShard:

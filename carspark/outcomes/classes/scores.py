@@ -7,14 +7,19 @@ class, so it is turned into the likelihood ratio of the 2 x 2 table of the same 
 import numpy as np
 
 from carspark.basics.arrays import Array
-from carspark.outcomes.segments import PROJECTIONS, RESIDUAL, SKEW, VARIANCE, Fit
+from carspark.outcomes.segments import PROJECTIONS, RESIDUAL, SHAPE, VARIANCE, Fit
 
 
-def row_terms(fit: Fit, values: Array) -> Array:
-    """Return what a row adds to the first four sums, by its segment and its value, 0 or 1."""
+def row_terms(fit: Fit) -> Array:
+    """Return what a row adds to the first four sums, by its segment and as a miss or a hit.
+
+    The sum SHAPE is of the skews.
+    """
     chances = fit.means[:, None]
     variances = chances * (1 - chances)
-    terms = np.broadcast_arrays(1.0, values - chances, variances, variances * (1 - 2 * chances))
+    terms = np.broadcast_arrays(
+        1.0, np.arange(2) - chances, variances, variances * (1 - 2 * chances)
+    )
     return np.stack(terms, axis=2)
 
 
@@ -43,7 +48,7 @@ def surprises(inner: Array, outer: Array) -> Array:
 
 def _chances(sums: Array) -> Array:
     """Return the one chance of the class that would give these sums' variance and skew."""
-    chances: Array = (1 - sums[..., SKEW] / np.maximum(sums[..., VARIANCE], 1e-9)) / 2
+    chances: Array = (1 - sums[..., SHAPE] / np.maximum(sums[..., VARIANCE], 1e-9)) / 2
     return chances.clip(1e-9, 1 - 1e-9)
 
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 from carspark.basics.errors import InputError, brief
 from carspark.conditions.baskets import gathered_type
 from carspark.engines.engine import Spread
-from carspark.options import FindOptions
-from carspark.prepared.classes import choose_classes, reread_label
+from carspark.options import SearchOptions
+from carspark.prepared.classes import choose_classes, reread_label, settled_outcome
 from carspark.prepared.designs.groups import Grouping
 from carspark.prepared.profiling.profile import Profile, label_keys, profile_table
 from carspark.prepared.roles import ColumnRoles, find
@@ -29,11 +29,14 @@ class Units(NamedTuple):
     design: dict[str, Any]  # what `Result.design` says of groups and weights
 
 
-def find_units(batches: Spread[pa.RecordBatch], roles: ColumnRoles, options: FindOptions) -> Units:
+def find_units(
+    batches: Spread[pa.RecordBatch], roles: ColumnRoles, options: SearchOptions
+) -> Units:
     """Profile batches of `roles.fields`, after making one row of each group."""
     first = options if roles.group is None else None
     profile = profile_table(batches, roles, first)
-    if reread := reread_label(profile, roles, options):
+    roles = settled_outcome(profile, roles)
+    while reread := reread_label(profile, roles, options):
         roles, profile = reread, profile_table(batches, reread, first)
     design: dict[str, Any] = {"weights": roles.weights.name} if roles.weights else {}
     if roles.group or roles.weights:
@@ -56,7 +59,7 @@ def find_units(batches: Spread[pa.RecordBatch], roles: ColumnRoles, options: Fin
     return Units(batches, grouped, own, design)
 
 
-def _grouping(roles: ColumnRoles, group: Field, options: FindOptions) -> Grouping:
+def _grouping(roles: ColumnRoles, group: Field, options: SearchOptions) -> Grouping:
     known = [*roles.fields, *(Field(name, (name,), pa.null()) for name in roles.unused)]
     named = {field.name for name in options.baskets for field in find(known, name, "baskets")}
     constant = {field.name: "strata column" for field, _ in roles.strata}

@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from carspark.basics.arrays import Array
 from carspark.conditions.cells import is_nothing, kind_of
-from carspark.options import FindOptions
+from carspark.options import SearchOptions
 from carspark.prepared.doubts.dependence import about_dependence
+from carspark.prepared.doubts.extremes import extremes_of
 from carspark.prepared.doubts.odd_values import find_twins
 from carspark.prepared.encoding.coding import Coding
 from carspark.prepared.shards.canonical import Block, joined, sort_rows
@@ -21,7 +22,7 @@ _FEWEST_ROWS = 5  # to an item, on average
 def remarks_on(
     table: PreparedTable,
     codings: list[Coding],
-    options: FindOptions,
+    options: SearchOptions,
     copies: tuple[int, int],
     counts: Array,
     totals: Array,
@@ -51,12 +52,12 @@ def remarks_on(
     return found + [
         f"Column {name!r} gives the label away: alone, it tells the class of nearly every row. "
         "If it is known only after the outcome, leave it out with exclude."
-        for name in _giveaways(codings, counts, totals)
+        for name in ([] if table.is_mean else _giveaways(codings, counts, totals))
     ]
 
 
 def remarks_on_sample(
-    table: PreparedTable, codings: list[Coding], options: FindOptions
+    table: PreparedTable, codings: list[Coding], options: SearchOptions
 ) -> list[str]:
     """List what looks wrong in a table, judging its rows by the first pass's sample."""
     sample, n_classes = table.profile.sample, len(table.classes.names)
@@ -74,7 +75,7 @@ def remarks_on_sample(
 
 
 def _about_one_hot(
-    table: PreparedTable, codings: list[Coding], options: FindOptions
+    table: PreparedTable, codings: list[Coding], options: SearchOptions
 ) -> Iterator[str]:
     """Say what flags="auto" made of many sparse yes/no columns."""
     codings = [coding for coding in codings if coding.field.name in table.columns.one_hot]
@@ -98,6 +99,10 @@ def _about_label(table: PreparedTable) -> Iterator[str]:
     if unlabelled := table.profile.unlabelled:
         rows = "1 row has" if unlabelled == 1 else f"{unlabelled:,} rows have"
         yield f"{rows} no label in {label!r}. Such rows are left out."
+    if table.is_mean:
+        if (extremes := extremes_of(table.profile.amounts)).amounts:
+            yield extremes._replace(are_codes=False).warning(label)
+        return
     if twins := find_twins(labels):
         yield f"The label {label!r} has both {twins}. They count as different classes."
         return

@@ -12,7 +12,7 @@ from carspark.basics.errors import InputError, brief
 from carspark.basics.limits import MAX_ITEMS
 from carspark.conditions import cells
 from carspark.conditions.flags import truth
-from carspark.options import Binning, FindOptions
+from carspark.options import Binning, SearchOptions
 from carspark.prepared.doubts import lookalikes
 from carspark.prepared.doubts import odd_values as doubts
 from carspark.prepared.encoding.bins import quantile_cuts
@@ -43,7 +43,7 @@ class Columns:
     def codings(
         self,
         support: int,
-        options: FindOptions,
+        options: SearchOptions,
         binning: Binning = _QUARTILES,
         *,
         is_yes_only: bool = False,
@@ -66,7 +66,7 @@ class Columns:
             )
         return codings
 
-    def can_be_yes_only(self, options: FindOptions) -> bool:
+    def can_be_yes_only(self, options: SearchOptions) -> bool:
         """Tell whether `is_yes_only` would give fewer items."""
         return options.flags == "auto" and options.min_support != "auto" and bool(self.one_hot)
 
@@ -74,7 +74,7 @@ class Columns:
         self,
         column: CountedColumn,
         support: int,
-        options: FindOptions,
+        options: SearchOptions,
         binning: Binning,
         is_yes_only: bool,
     ) -> Coding:
@@ -105,7 +105,7 @@ def _one_hot(columns: list[CountedColumn]) -> set[str]:
     return {name for name, share in shares.items() if share <= _MINORITY}
 
 
-def _without_items(column: CountedColumn, read_as: str, options: FindOptions) -> Coding:
+def _without_items(column: CountedColumn, read_as: str, options: SearchOptions) -> Coding:
     """Make a coding that has no words, points or cuts yet."""
     tally = column.tally
     missing = tally.missing + (int(tally.forms[cells.NOTHING]) if read_as in cells.SCALES else 0)
@@ -136,7 +136,7 @@ def _present_only(coding: Coding, column: CountedColumn, support: int) -> Coding
 
 
 def _of_words(
-    column: CountedColumn, support: int, options: FindOptions, left_out: str | None
+    column: CountedColumn, support: int, options: SearchOptions, left_out: str | None
 ) -> Coding:
     """Make the coding in which each frequent word is an item, but `left_out`."""
     values, counts, slack = column.values, column.counts, column.tally.slack
@@ -168,7 +168,7 @@ def _of_words(
 
 
 def _of_numbers(
-    column: CountedColumn, scale: str, support: int, options: FindOptions, binning: Binning
+    column: CountedColumn, scale: str, support: int, options: SearchOptions, binning: Binning
 ) -> Coding:
     """Make the coding of numbers, dates or times: by value if they are few, or else in bins."""
     coding, grid = _without_items(column, scale, options), column.grid

@@ -19,7 +19,7 @@ from carspark.prepared.designs.strata import Strata
 from carspark.prepared.encoding import coders
 from carspark.prepared.encoding.coding import Coding
 from carspark.prepared.encoding.transactions import code_type
-from carspark.prepared.profiling.profile import labelled, read_marks
+from carspark.prepared.profiling.profile import amount_keys, labelled, read_marks
 from carspark.prepared.roles import ColumnRoles
 
 NO_STRATA, NO_WEIGHTS = np.zeros(0, np.uint32), np.zeros(0, np.int64)
@@ -36,6 +36,7 @@ class Piece(NamedTuple):
     marks: Array  # bool[rows] if there is a holdout column, else empty
     strata: Array  # uint32[rows] if there are strata, else empty
     weights: Array  # int64[rows] if there are weights, else empty
+    amounts: Array  # float64[rows] for a mean, else empty
 
 
 def row_bytes(codings: list[Coding]) -> int:
@@ -62,7 +63,7 @@ class Encoder:
                 yield self._encode(batch.slice(start, step))
 
     def _encode(self, batch: pa.RecordBatch) -> Piece:
-        batch, words, weights, *_ = labelled(batch, self.roles)
+        batch, words, weights, *_, amounts = labelled(batch, self.roles)
         known = [self.classes.get(label, -1) for label in words.values.to_pylist()]
         labels = np.array(known, np.int16)[words.indices]
         if (labels < 0).any():
@@ -95,6 +96,8 @@ class Encoder:
                 words = cells.words(batch.column(i))
                 codes, keys = self._look_up(i, words.values, first, gap, salt)
                 coders.code_words(words.indices, codes, keys, out, hashes)
+        if len(amounts):
+            hashes += amount_keys(amounts)
         lengths, codes = coders.assemble(grid, lists)
         return Piece(
             lengths.astype(code_type(int(lengths.max(initial=0)) + 1)),
@@ -104,6 +107,7 @@ class Encoder:
             read_marks(batch, self.roles),
             strata,
             np.zeros(0, np.int64) if weights is None else weights,
+            amounts,
         )
 
     def _look_up(

@@ -8,17 +8,23 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from carspark.basics.arrays import GOLDEN, Array
+from carspark.basics.arrays import GOLDEN, Array, mixed
 from carspark.basics.errors import InputError, brief
 from carspark.basics.limits import MAX_CELL_BYTES, MAX_CLASSES
 from carspark.conditions import cells
 from carspark.conditions.baskets import SEPARATORS, read_baskets
-from carspark.conditions.labels import NO_LABEL, NOT_A_NUMBER
+from carspark.conditions.labels import NO_LABEL, NOT_A_NUMBER, label_numbers
 from carspark.engines.engine import Spread
-from carspark.options import FindOptions, MineOptions
+from carspark.options import MineOptions, SearchOptions
 from carspark.prepared.designs.weights import WeightFactors, read_weights
 from carspark.prepared.encoding.coders import hash_words
 from carspark.prepared.encoding.keys import cell_keys
+from carspark.prepared.profiling.amounts import (
+    FEW_NUMBERS,
+    AmountTally,
+    has_many_numbers,
+    magnitudes,
+)
 from carspark.prepared.profiling.repeats import stamps_of
 from carspark.prepared.profiling.row_hashes import RowHashes
 from carspark.prepared.profiling.sketch import CELLS, cells_for_findings
@@ -36,10 +42,11 @@ class Profile:
     Only each tally's `repeats`, which is for a warning, relates a value to a label.
     """
 
-    def __init__(self, roles: ColumnRoles, options: FindOptions | None) -> None:
+    def __init__(self, roles: ColumnRoles, options: SearchOptions | None) -> None:
         """Without `options`, it counts the labels alone."""
-        self.labels: Counter[str] = Counter()
-        self.uncompared: Counter[str] = Counter()  # labels that a comparison found to be words
+        self.labels: Counter[str] = Counter()  # for a mean, the `magnitudes`
+        self.amounts = AmountTally()
+        self.uncompared: Counter[str] = Counter()  # labels that are words, where numbers are needed
         self.unlabelled = 0
         self.marked = 0
         self.stored_rows = 0  # whatever their weights
@@ -64,6 +71,7 @@ class Profile:
 
     def merge(self, other: "Profile") -> "Profile":
         self.labels += other.labels
+        self.amounts.merge(other.amounts)
         self.uncompared += other.uncompared
         self.unlabelled += other.unlabelled
         self.marked += other.marked
@@ -78,7 +86,7 @@ class Profile:
 
 
 def profile_table(
-    batches: Spread[pa.RecordBatch], roles: ColumnRoles, options: FindOptions | None
+    batches: Spread[pa.RecordBatch], roles: ColumnRoles, options: SearchOptions | None
 ) -> Profile:
     """Profile batches of `roles.fields`. Without `options`, count the labels alone."""
     found = batches.map(partial(_profile, roles, options)).reduce(Profile.merge)
@@ -92,8 +100,9 @@ class Labelled(NamedTuple):
     batch: pa.RecordBatch
     labels: cells.Words  # under a comparison or an item, the names of its two classes
     weights: Array | None  # int64[rows]
-    uncompared: pa.Array  # the cells of the other rows that a comparison found to be words
+    uncompared: pa.Array  # the cells of the other rows that are words, where numbers are needed
     unlabelled: int  # rows, by weight
+    amounts: Array  # float64[rows] for a mean, whose `labels` are their `magnitudes`; else empty
 
 
 def labelled(batch: pa.RecordBatch, roles: ColumnRoles) -> Labelled:
@@ -103,32 +112,43 @@ def labelled(batch: pa.RecordBatch, roles: ColumnRoles) -> Labelled:
         weights = read_weights(batch.column(len(roles.fields) - 1), roles.weights.name)
         if not weights.all():
             batch, weights = batch.filter(pa.array(weights > 0)), weights[weights > 0]
-    (indices, values), has_label = _read_labels(batch, roles)
-    column, unlabelled = batch.column(roles.label_position), _total(~has_label, weights)
-    uncompared = column[:0]
-    if unlabelled:
-        if roles.target:
-            uncompared = column.take(np.flatnonzero(indices == NOT_A_NUMBER))
+    (indices, values), has_label, words, amounts = _read_labels(batch, roles)
+    uncompared = batch.column(roles.label_position).take(words)
+    if unlabelled := _total(~has_label, weights):
         batch, indices = batch.filter(pa.array(has_label)), indices[has_label]
         weights = None if weights is None else weights[has_label]
-    return Labelled(batch, cells.Words(indices, values), weights, uncompared, unlabelled)
+        amounts = amounts[has_label] if len(amounts) else amounts
+    return Labelled(batch, cells.Words(indices, values), weights, uncompared, unlabelled, amounts)
 
 
 def label_keys(roles: ColumnRoles, batch: pa.RecordBatch) -> Array:
     """uint64[rows]: a hash of each row's label, or 0 if it has none."""
-    (indices, values), has_label = _read_labels(batch, roles)
-    return np.where(has_label, hash_words(values, GOLDEN).take(indices, mode="clip"), np.uint64(0))
+    (indices, values), has_label, _, amounts = _read_labels(batch, roles)
+    keys = hash_words(values, GOLDEN).take(indices, mode="clip")
+    return np.where(has_label, keys + amount_keys(amounts) if len(amounts) else keys, np.uint64(0))
 
 
-def _read_labels(batch: pa.RecordBatch, roles: ColumnRoles) -> tuple[cells.Words, Array]:
-    """Each row's label, and whether it has one."""
+def amount_keys(amounts: Array) -> Array:
+    """Hash each amount, as uint64. Rows are copies only if their amounts are equal."""
+    keys: Array = mixed(amounts.view(np.uint64) + GOLDEN)
+    return keys
+
+
+def _read_labels(
+    batch: pa.RecordBatch, roles: ColumnRoles
+) -> tuple[cells.Words, Array, Array, Array]:
+    """Return each row's label, whether it has one, the rows with stray words, and any amounts."""
     column, na_values = batch.column(roles.label_position), roles.na_values[roles.label.name]
+    if roles.outcome == "mean":
+        amounts, strays = label_numbers(column, na_values)
+        return magnitudes(amounts), np.isfinite(amounts), strays, amounts
     if roles.target:
         indices = roles.target.classes_of(column, na_values)
-        return cells.Words(indices, pa.array(roles.target.names)), indices < NO_LABEL
+        words, strays = cells.Words(indices, pa.array(roles.target.names)), indices == NOT_A_NUMBER
+        return words, indices < NO_LABEL, np.flatnonzero(strays), np.empty(0)
     words = cells.words(column)
     is_blank = cells.is_blank(words.values, (*na_values, *roles.missing_labels))
-    return words, np.append(~is_blank, False)[words.indices]
+    return words, np.append(~is_blank, False)[words.indices], np.empty(0, np.int64), np.empty(0)
 
 
 def _total(flags: Array, weights: Array | None) -> int:
@@ -151,12 +171,17 @@ def read_marks(batch: pa.RecordBatch, roles: ColumnRoles) -> Array:
 
 
 def _profile(
-    roles: ColumnRoles, options: FindOptions | None, batches: Iterator[pa.RecordBatch]
+    roles: ColumnRoles, options: SearchOptions | None, batches: Iterator[pa.RecordBatch]
 ) -> Iterator[Profile]:
     profile, fields = Profile(roles, options), roles.fields
     columns = [*enumerate(roles.kinds), *((fields.index(f), kind) for f, kind in roles.strata)]
     for whole in batches:
-        batch, labels, weights, uncompared, unlabelled = labelled(whole, roles)
+        rows = labelled(whole, roles)
+        if roles.outcome == "auto" and _are_amounts(rows.labels, profile.labels):
+            rows = labelled(whole, roles := roles._replace(outcome="mean"))
+        batch, labels, weights, uncompared, unlabelled, amounts = rows
+        if len(amounts):
+            profile.amounts.add(amounts, weights)
         profile.unlabelled += unlabelled
         profile.stored_rows += batch.num_rows
         profile.marked += _total(read_marks(batch, roles), weights) if roles.marks else 0
@@ -166,23 +191,26 @@ def _profile(
         if max(len(profile.labels), len(profile.uncompared)) > MAX_CLASSES:
             raise too_many_classes(roles, [*profile.labels, *profile.uncompared])
         if weights is not None:
-            profile.weight_factors.add(labels, weights)
+            alike = cells.Words(np.zeros(len(weights), np.int32), pa.array([""]))
+            profile.weight_factors.add(alike if len(amounts) else labels, weights)
         stamps = stamps_of(hash_words(labels.values, np.uint64(0)))[labels.indices]
         tallies = [*profile.tallies, *profile.strata_tallies]
         hashes = RowHashes(batch.num_rows) if profile.sample else None
         for (at, kind), tally in zip(columns, tallies, strict=bool(options)):
             _add(tally, batch.column(at), fields[at].name, kind, (stamps, weights), hashes)
         if options and profile.sample and hashes and batch.num_rows:
-            _draw(
-                profile.sample,
-                Labelled(batch, labels, weights, uncompared, 0),
-                hashes,
-                roles,
-                options,
-            )
+            _draw(profile.sample, rows, hashes, roles, options)
     if profile.sample:
         profile.sample.trimmed()
     yield profile
+
+
+def _are_amounts(labels: cells.Words, earlier: Counter[str]) -> bool:
+    """Tell whether a task has now seen so many numbers that the outcome must be their mean."""
+    if len(labels.values) + len(earlier) <= FEW_NUMBERS:
+        return False
+    seen = labels.values.take(np.flatnonzero(np.bincount(labels.indices)))
+    return has_many_numbers(pa.concat_arrays([seen, pa.array(list(earlier), pa.string())]))
 
 
 def _draw(
@@ -190,10 +218,12 @@ def _draw(
     rows: Labelled,
     hashes: RowHashes,
     roles: ColumnRoles,
-    options: FindOptions,
+    options: SearchOptions,
 ) -> None:
     """Offer a batch's rows to the sample."""
     batch, labels, weights, *_ = rows
+    if len(rows.amounts):
+        hashes.by_meaning += amount_keys(rows.amounts)
     exact = hashes.by_meaning + hashes.by_spelling
     for field, _ in roles.strata:  # which can differ where their numbers do not
         exact += cell_keys(batch.column(roles.fields.index(field)), "text")
@@ -241,7 +271,10 @@ def advice_on_classes(labels: list[str]) -> str:
     if (forms == cells.NUMBER).mean() >= 0.9:
         middle = float(f"{np.median(numbers[forms == cells.NUMBER]):.2g}")
         example = f">{cells.show(middle, 'number')}"
-        return f"Choose a column of classes, or give a comparison, such as target={example!r}."
+        return (
+            "For findings about its mean, use find. For classes, give a comparison, such as "
+            f"target={example!r}."
+        )
     if sum(any(map(label.__contains__, SEPARATORS)) for label in labels) > len(labels) / 2:
         return "If its cells list items, name it in baskets, and one of the items as target."
     return "Choose a column of classes, or bin this one first."

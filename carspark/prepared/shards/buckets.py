@@ -108,14 +108,15 @@ def _deal(
     lengths, labels, hashes, repeats = (
         column.take(order) for column in (piece.lengths, piece.labels, piece.hashes, repeats)
     )
-    marks, strata = (own.take(order) if len(own) else own for own in (piece.marks, piece.strata))
+    optional = piece.marks, piece.strata, NO_WEIGHTS, piece.amounts
+    others = [own.take(order) if len(own) else own for own in optional]
     if repeats.dtype == np.uint32 and repeats.max(initial=0) < 256:
         repeats = repeats.astype(np.uint8)
-    del chunk, piece, rows, routes
+    del chunk, piece, rows, routes, optional
     for number in range(count):
         at, own = slice(*starts[0, number : number + 2]), slice(*starts[1, number : number + 2])
         part = Piece(
-            lengths[at], codes[own], labels[at], hashes[at], marks[at], strata[at], NO_WEIGHTS
+            lengths[at], codes[own], labels[at], hashes[at], *(other[at] for other in others)
         )
         yield number, [(Block(part, repeats[at]), checksum)]
 

@@ -50,6 +50,7 @@ class SortedRows(NamedTuple):
     strata: Array  # uint32[rows] if there are strata, else empty
     repeats: Array  # as in `Block`
     order: Array  # uint32[rows]
+    amounts: Array  # float64[rows] for a mean, else empty
 
     def totals(self, n_classes: int, repeats: Array | None = None) -> Array:
         """Count the rows of each class, copies included, int64[classes]."""
@@ -145,7 +146,9 @@ def sort_rows(block: Block, n_classes: int) -> SortedRows:
     piece = block.piece
     order = _canonical_order(piece.hashes, piece.labels, n_classes)
     rows = transactions_of(piece)
-    return SortedRows(rows, piece.hashes, piece.marks, piece.strata, block.repeats, order)
+    return SortedRows(
+        rows, piece.hashes, piece.marks, piece.strata, block.repeats, order, piece.amounts
+    )
 
 
 def checksum_of(hashes: Array, labels: Array, repeats: Array) -> int:

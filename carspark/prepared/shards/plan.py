@@ -8,7 +8,7 @@ import numpy as np
 from carspark.basics.arrays import Array
 from carspark.basics.errors import table_changed
 from carspark.basics.limits import MAX_SHARD_ROWS
-from carspark.options import FindOptions, MineOptions
+from carspark.options import MineOptions, SearchOptions
 from carspark.prepared.designs.strata import TINY_STRATUM, Strata
 from carspark.prepared.encoding.coding import Coding
 from carspark.prepared.encoding.encode import row_bytes
@@ -29,7 +29,7 @@ class ShardPlan:
 
     totals: Array  # int64[classes]
     codings: list[Coding]
-    options: FindOptions
+    options: SearchOptions
     stored_rows: int  # whatever their weights
     strata: Strata | None
 

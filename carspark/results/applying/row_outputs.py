@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -28,14 +28,14 @@ _UNWRITABLE = re.compile(r"(No FileSystem for scheme|Mkdirs failed).*")
 def check(
     location: str,
     overwrite: bool,
-    last_column: str,
+    last_columns: Collection[str],
     *,
     on_spark: bool,
     spark: SparkSession | None = None,
 ) -> None:
     """Refuse an output before the work starts. `spark` is the session, if it has started.
 
-    An earlier output, which may be replaced, is known by its `last_column`.
+    An earlier output, which may be replaced, is known by ending in one of `last_columns`.
     """
     name = without_credentials(location)
     if found := _OTHER_FORMAT.search(name):
@@ -43,7 +43,7 @@ def check(
             f"Cannot write {found[0]} files. Name a .csv file, a .parquet file or a folder."
         )
     if is_row_file(location):
-        RowFile(location, spark).check(overwrite, last_column=last_column)
+        RowFile(location, spark).check(overwrite, last_columns=last_columns)
     elif not (on_spark and scheme(location)):  # Spark checks its own URIs, before it writes
         folder = Folder(location)
         if not on_spark:  # a cluster's plain paths need not be this machine's
@@ -56,7 +56,7 @@ def write(
     rows: pa.RecordBatchReader, location: str, overwrite: bool, spark: SparkSession | None
 ) -> None:
     """Write from this process."""
-    check(location, overwrite, rows.schema.names[-1], on_spark=False, spark=spark)
+    check(location, overwrite, rows.schema.names[-1:], on_spark=False, spark=spark)
     if is_row_file(location):
         RowFile(location, spark).write(rows)
     else:

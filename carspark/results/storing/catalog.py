@@ -14,7 +14,7 @@ import pyarrow as pa
 from carspark.basics.declare import build
 from carspark.basics.errors import InputError, suggest
 from carspark.conditions.rule_set import Content, RuleSet, chosen_content, was_mined
-from carspark.conditions.schema import FINDINGS, RULES
+from carspark.conditions.schema import FINDINGS, MEAN_FINDINGS, RULES
 from carspark.engines.session import active_session
 from carspark.results.options import ContentOptions
 from carspark.results.storing.shared_folders import require_shared, unshared
@@ -29,7 +29,9 @@ Held = Literal["rules", "findings", "tagged rows", "predictions"]
 
 RULES_COLUMNS = [*RULES.names, "run_id", "run_time"]
 #: A table's rows have no order, so `finding_rank` keeps that of the findings.
-FINDINGS_COLUMNS = [*FINDINGS.names, "finding_rank", "run_id", "run_time"]
+FINDINGS_COLUMNS, _MEAN_COLUMNS = (
+    [*schema.names, "finding_rank", "run_id", "run_time"] for schema in (FINDINGS, MEAN_FINDINGS)
+)
 #: The table property that marks a table as carspark's. Its value says what the table holds.
 _MARK = "carspark.content"
 #: Formats that replace a table in one commit, and keep its history and its grants.
@@ -64,8 +66,13 @@ def check_rules_table(
     spark: SparkSession, name: str, mode: Mode, content: Content = "rules"
 ) -> None:
     """Refuse now what `save_table` would refuse after the work."""
+    table = _Table.named(spark, name)
     columns = FINDINGS_COLUMNS if content == "findings" else RULES_COLUMNS
-    _check(_Table.named(spark, name), mode, content, columns)
+    table.check_schema_exists()
+    # Whether findings are about a mean may be known only once the table is read.
+    if content == "findings" and table.exists() and "base_mean" in table.columns():
+        columns = _MEAN_COLUMNS
+    _check(table, mode, content, columns)
 
 
 def holds_run(spark: SparkSession, name: str, run_id: str) -> bool:

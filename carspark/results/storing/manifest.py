@@ -10,19 +10,19 @@ import pyarrow as pa
 
 from carspark.basics.errors import InputError
 from carspark.conditions.rule_set import RuleSet
-from carspark.conditions.schema import FINDINGS
+from carspark.conditions.schema import FINDINGS, MEAN_FINDINGS
 from carspark.results.storing.export import finite
 
 #: Format 2 adds the findings, and what its rules would be misread or wrongly tested without:
 #: `notations`, `design`, and keys of `columns`. Format 1 opens with the defaults of those: see
-#: `RuleSet` and conditions/recorded.py. Format 3 adds each finding's `topic`, and keys of `search`.
+#: `RuleSet` and conditions/recorded.py. Format 3 adds each finding's `topic`, keys of `search`,
+#: and findings about a mean.
 FORMAT_VERSION = 3
 RUN = "run.json"
 RULES = "rules.parquet"
 REPORT = "report.html"
 
 _FIELDS = [field.name for field in fields(RuleSet) if field.name not in ("rules", "findings")]
-_FIGURES = [field.name for field in FINDINGS if pa.types.is_floating(field.type)]
 _REQUIRED = [
     field.name
     for field in fields(RuleSet)
@@ -62,7 +62,7 @@ def plain_fields(result: RuleSet) -> dict[str, Any]:
     """Return the fields of a `Result` but its rules, as strict JSON data."""
     findings = result.findings.to_pylist()
     for finding in findings:
-        for name in _FIGURES:
+        for name in _figures(result.findings.schema):
             if finding[name] is not None and not math.isfinite(finding[name]):
                 finding[name] = json.dumps(finding[name])  # such as "Infinity", for an odds ratio
     return {name: finite(getattr(result, name)) for name in _FIELDS} | {
@@ -72,10 +72,15 @@ def plain_fields(result: RuleSet) -> dict[str, Any]:
 
 def result_fields(manifest: Mapping[str, Any]) -> dict[str, Any]:
     """Turn JSON data back into a result's fields, without keys that a later release added."""
+    schema = MEAN_FINDINGS if manifest["options"].get("outcome") == "mean" else FINDINGS
     findings = [
         {"topic": number, **finding}  # before format 3, each finding was a topic of its own
-        | {name: float(finding[name]) for name in _FIGURES if finding[name] is not None}
+        | {name: float(finding[name]) for name in _figures(schema) if finding[name] is not None}
         for number, finding in enumerate(manifest.get("findings", ()), 1)
     ]
     found = {name: manifest[name] for name in _FIELDS if name in manifest}
-    return found | {"findings": pa.Table.from_pylist(findings, FINDINGS)}
+    return found | {"findings": pa.Table.from_pylist(findings, schema)}
+
+
+def _figures(schema: pa.Schema) -> list[str]:
+    return [field.name for field in schema if pa.types.is_floating(field.type)]

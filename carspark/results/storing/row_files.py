@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -39,13 +40,13 @@ class RowFile:
         self._folder, self._file = attempt(location, spark, _writable_file)
         self._is_csv = self._file.lower().endswith(".csv")
 
-    def check(self, overwrite: bool, *, last_column: str) -> None:
+    def check(self, overwrite: bool, *, last_columns: Collection[str]) -> None:
         """Refuse to replace anything but an earlier output, which is known by its last column."""
         if not self._folder.holds(self._file):
             return
         if not overwrite:
             raise InputError(f"{self.name} exists. Choose another name, or pass --overwrite.")
-        if self._columns()[-1:] != [last_column]:
+        if set(self._columns()[-1:]).isdisjoint(last_columns):
             raise InputError(
                 f"{self.name} is not an earlier output of this command, so it will not be "
                 "replaced. Move it away, or choose another name."

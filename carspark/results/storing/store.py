@@ -104,7 +104,7 @@ def _read(place: AnyFolder) -> dict[str, Any] | None:
         raise damaged
     try:
         fields = manifest.result_fields(run)
-    except (KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, TypeError, ValueError):
         raise damaged from None
     wanted = run["sha256"][RULES]
     for name in (RULES, _kept_name(wanted)):

@@ -18,6 +18,7 @@ from carspark.conditions.matching import Matcher, bitmap
 from carspark.engines.cancel import checkpoint
 from carspark.engines.engine import Spread
 from carspark.prepared.designs.strata import Strata
+from carspark.prepared.profiling.amounts import AmountTally
 from carspark.prepared.profiling.profile import labelled
 from carspark.prepared.roles import ColumnRoles
 from carspark.statistic.stratified import StratumCounts
@@ -33,6 +34,7 @@ class RowsToCount(NamedTuple):
     places: list[int]  # in a batch, of each of the matcher's columns and then of the label
     roles: ColumnRoles | None = None  # under a design
     strata: Strata | None = None
+    amounts: AmountTally | None = None  # under a design, or for a mean
 
 
 class RuleCounts(NamedTuple):
@@ -115,9 +117,9 @@ class _RuleCounter:
                 assert weights is not None
                 parts.append(self._weighted(bitmaps, codes[run], strata[run], weights[run]))
                 if sum(len(part.keys) for part in parts[1:]) > len(parts[0].keys):
-                    parts = [_merged(parts)]
+                    parts = [merged_counts(parts)]
         parts.append(self._keyed(plain, np.zeros(1, np.int64)))
-        yield RuleCounts(_merged(parts), table, known)
+        yield RuleCounts(merged_counts(parts), table, known)
 
     def _weighted(
         self, bitmaps: Array, codes: Array, strata: Array, weights: Array
@@ -139,7 +141,8 @@ class _RuleCounter:
         return StratumCounts(keys, counts[rules, places, is_miss].astype(np.int64))
 
 
-def _merged(parts: list[StratumCounts]) -> StratumCounts:
+def merged_counts(parts: list[StratumCounts]) -> StratumCounts:
+    """Add up counts, whose keys need not be sorted."""
     return StratumCounts(*summed(*map(np.concatenate, zip(*parts, strict=True))))
 
 

@@ -7,9 +7,10 @@ from typing import Any
 
 from carspark.basics.declare import build
 from carspark.basics.errors import InputError
-from carspark.conditions.rule_set import RuleSet
+from carspark.conditions.rule_set import RuleSet, is_about_mean
 from carspark.engines.engine import Engine
-from carspark.options import EVERY_COLUMN, MineOptions
+from carspark.options import EVERY_COLUMN, FindOptions, MineOptions, SearchOptions
+from carspark.prepared.classes import choose_classes
 from carspark.prepared.designs.strata import find_strata
 from carspark.prepared.designs.units import find_units
 from carspark.prepared.roles import assign_roles, find
@@ -40,6 +41,8 @@ def rows_by_design(
     batches, roles, profile, design = find_units(batches, roles, options)
     if not profile.labels:
         raise InputError(f"The table has no row with a label in {roles.label.name!r}.")
+    if roles.outcome == "mean":
+        choose_classes(profile, roles, options)  # which refuses a constant label
     if design.get("grouping") != result.design.get("grouping"):
         raise InputError(f"The table has none of the earlier baskets, {result.options['baskets']}.")
     names = [field.name for field in roles.fields]
@@ -50,11 +53,14 @@ def rows_by_design(
                 f"but here it differs within a group of {options.group!r}."
             )
     binned = result.design.get("binned", [])
-    strata = find_strata(batches, profile, roles, options.bins, binned) if roles.strata else None
-    return RowsToCount(batches, [names.index(field.name) for field in fields], roles, strata)
+    strata = (
+        find_strata(batches, profile, roles, options.binning.bins, binned) if roles.strata else None
+    )
+    places = [names.index(field.name) for field in fields]
+    return RowsToCount(batches, places, roles, strata, profile.amounts)
 
 
-def _options(result: RuleSet, fields: Sequence[Field], asked: Sequence[Field]) -> MineOptions:
+def _options(result: RuleSet, fields: Sequence[Field], asked: Sequence[Field]) -> SearchOptions:
     """Return the options with which the run would read this table's units and strata."""
     for name, role in design_columns(result):
         if not _present(fields, [name]):
@@ -71,7 +77,7 @@ def _options(result: RuleSet, fields: Sequence[Field], asked: Sequence[Field]) -
     na_values |= {e["name"]: e["na_values"] for e in result.columns if e.get("na_values")}
     folded = {name.casefold() for name in strata}
     options = {
-        **{name: mined.get(name) for name in ("target", "seed", "bins")},  # `find` has no bins
+        **{name: mined.get(name) for name in ("target", "seed")},
         **{role: result.design.get(role) for role in ("strata", "group", "weights")},
         "label": asked[-1].name,
         "columns": columns,
@@ -84,7 +90,9 @@ def _options(result: RuleSet, fields: Sequence[Field], asked: Sequence[Field]) -
         },
         "cuts": {k: cuts for k, cuts in (mined["cuts"] or {}).items() if k.casefold() in folded},
     }
-    built: MineOptions = build(options, MineOptions)[0]
+    kind: type[SearchOptions] = FindOptions if is_about_mean(result) else MineOptions
+    own = {"outcome": "mean"} if kind is FindOptions else {"bins": mined.get("bins")}
+    built: SearchOptions = build(options | own, kind)[0]
     return built
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping
 from contextlib import closing
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,17 +16,19 @@ from carspark.basics.arrays import Array
 from carspark.basics.declare import build, require
 from carspark.basics.errors import InputError
 from carspark.conditions.classes import MinedClasses
-from carspark.conditions.rule_set import RuleSet, means_findings, was_mined
+from carspark.conditions.rule_set import RuleSet, is_about_mean, means_findings, was_mined
 from carspark.engines.choice import engine_for
 from carspark.prepared.roles import find, find_one
 from carspark.results.applying.bound_rules import BoundRules, warn_of_unknown
 from carspark.results.options import ValidateOptions
 from carspark.results.validating.counting import RowsToCount, count_rules
 from carspark.results.validating.design_rows import design_columns, rows_by_design
+from carspark.results.validating.means import count_levels, mean_verdicts
 from carspark.results.validating.verdicts import condition_tests, verdicts
 from carspark.tables.labels import is_values
 from carspark.tables.opening import open_table
 from carspark.tables.options import ReadOptions
+from carspark.tables.source import Field, Source
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -57,6 +60,10 @@ def validate(
     else:
         fields.append(find_one(source.fields, mined.column, "label"))
 
+    alpha = options.alpha or result.options["alpha"]
+    if is_about_mean(result):
+        return _of_a_mean(result, used, fields, source, spark, options.correction, alpha)
+
     rules, names = used.rules, pa.array(list(result.class_totals))
     classes = pc.index_in(rules["consequent"], names).to_numpy().astype(np.int64)
     are_findings = means_findings("rules", options.rules, was_mined(result))
@@ -75,8 +82,30 @@ def validate(
         log.warning("%s", warning)
     _check_totals(counts.table.sum(axis=0), mined, result)
     warn_of_unknown(name for name, found in zip(used.names, counts.known, strict=True) if not found)
-    alpha = options.alpha or result.options["alpha"]
     return verdicts(rules, classes, counts, conditions, options.correction, alpha)
+
+
+def _of_a_mean(
+    result: RuleSet,
+    used: BoundRules,
+    fields: list[Field],
+    source: Source,
+    spark: SparkSession | None,
+    method: str,
+    alpha: float,
+) -> pa.Table:
+    conditions, counted = condition_tests(used.matcher), None
+    if len(used.rules):
+        with closing(engine_for(source, spark)) as engine:
+            rows = rows_by_design(fields, source, engine, result)
+            counted = count_levels(
+                used.matcher.extended([test.others for test in conditions]), rows
+            )
+        for own in filter(None, (source, rows.roles, rows.strata)):
+            for warning in own.warnings:
+                log.warning("%s", warning)
+        warn_of_unknown(compress(used.names, ~counted[0].known))
+    return mean_verdicts(used.rules, counted, conditions, method, alpha)
 
 
 def _check_totals(totals: Array, mined: MinedClasses, result: RuleSet) -> None:

@@ -56,8 +56,34 @@ def verdicts(
         outer = counts.of_rule(number)
         test = score_within(counts.of_rule(finding), outer, classes[finding])
         parts.append(_evidence(test, outer.sum(axis=0), mined[[finding]]))
-    # One entry for each test: first the wholes, then the conditions.
-    p, best_p, agreement = map(np.concatenate, zip(*parts, strict=True))
+    evidence = map(np.concatenate, zip(*parts, strict=True))
+    status, adjusted, failed = statuses(rules, list(evidence), conditions, method, alpha)
+    found = figures(wholes, totals)
+    return pa.table(
+        {
+            **{name: rules[name] for name in ("rule_id", "shortest", "consequent")},
+            "status": status,
+            "mined_confidence": rules["confidence"],
+            **{name: pa.array(found[name], from_pandas=True) for name in _FIGURES},
+            "p_adjusted": adjusted,
+            **{name: pa.array(found[name], from_pandas=True) for name in ("lift", "odds_ratio")},
+            "failed_condition": failed,
+        }
+    )
+
+
+def statuses(
+    rules: pa.Table,
+    evidence: Sequence[Array],
+    conditions: Sequence[ConditionTest] | None,
+    method: str,
+    alpha: float,
+) -> tuple[pa.Array, Array, pa.Array]:
+    """Return each rule's status, adjusted p-value and failed condition.
+
+    `evidence` is as `_evidence` gives it: of the wholes, and then of the `conditions`.
+    """
+    n_rules, (p, best_p, agreement) = len(rules), evidence
     owners = np.array([*range(n_rules), *(test.finding for test in conditions or ())], np.int64)
 
     def in_any_test(flags: Array) -> Array:
@@ -91,18 +117,7 @@ def verdicts(
             if fails[at] and tested[at] is not None:
                 failed[owners[at]] = tested[at]
 
-    found = figures(wholes, totals)
-    return pa.table(
-        {
-            **{name: rules[name] for name in ("rule_id", "shortest", "consequent")},
-            "status": pa.array(status.tolist(), pa.string()),
-            "mined_confidence": rules["confidence"],
-            **{name: pa.array(found[name], from_pandas=True) for name in _FIGURES},
-            "p_adjusted": adjusted,
-            **{name: pa.array(found[name], from_pandas=True) for name in ("lift", "odds_ratio")},
-            "failed_condition": pa.array(failed, pa.string()),
-        }
-    )
+    return pa.array(status.tolist(), pa.string()), adjusted, pa.array(failed, pa.string())
 
 
 def _evidence(tests: Tests, totals: Array, mined: Array) -> tuple[Array, Array, Array]:

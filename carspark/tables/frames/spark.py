@@ -27,7 +27,7 @@ def spark_source(name: str, frame: DataFrame, warnings: Sequence[str] = ()) -> S
     columns = {column.name: column for column in frame.schema}
     schema = pa.schema([(column.name, _arrow_type(column.dataType)) for column in frame.schema])
     fields = [
-        replace(field, foreign_type=columns[field.name].dataType.simpleString())
+        replace(field, own_type=columns[field.name].dataType.simpleString())
         if field.type == _FOREIGN and len(field.path) == 1
         else field
         for field in leaves(schema, name)

@@ -1,0 +1,72 @@
+"""A few amounts so far from the others that they sway the mean, such as 999999 for "unknown"."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from carspark.basics.arrays import Array
+from carspark.conditions.cells import show
+from carspark.prepared.profiling.amounts import ENDS, AmountTally
+from carspark.prepared.profiling.sketch import Grid
+
+#: How many times as far from the median as all the others an amount must be: to be warned of; to
+#: be taken for a code if it is all nines; and to be taken for one whatever it is.
+_FAR, _FAR_NINES, _ABSURD = 5, 20, 1000
+_MOST_SHARE, _MOST_SHARE_OF_NINES = 0.02, 0.4  # of the rows
+_SWAY = 3  # standard errors of the other rows' mean
+_NINES = re.compile(r"-?99+(\.9+)?")
+
+
+class Extremes(NamedTuple):
+    """The amounts that sway a mean, at either end."""
+
+    amounts: list[float]
+    rows: int
+    are_codes: bool = False  # no real amount is so absurd
+
+    def warning(self, label: str) -> str:
+        listed = ", ".join(show(amount, "number") for amount in self.amounts)
+        rows = "1 row" if self.rows == 1 else f"{self.rows:,} rows"
+        start = f"The label {label!r} is {listed} in {rows}, so far from its other values"
+        if self.are_codes:
+            return f"{start} that it is taken for a code for missing. Such rows are left out."
+        return (
+            f"{start} that it sways the means, and may hide findings. If it stands for missing, "
+            "add it to na_values."
+        )
+
+
+def extremes_of(tally: AmountTally) -> Extremes:
+    """Find the amounts that are codes for missing, or if there are none, those that sway."""
+    grid = tally.grid()
+    found = [own for sign in (-1, 1) for own in _at_end(grid, tally.ends, sign)]
+    found = [own for own in found if own.are_codes] or found
+    amounts = sorted(amount for own in found for amount in own.amounts)
+    return Extremes(amounts, sum(own.rows for own in found), any(own.are_codes for own in found))
+
+
+def _at_end(grid: Grid, exact: tuple[Array, Array], sign: int) -> list[Extremes]:
+    """Look at the upper end of the amounts times `sign`."""
+    values, counts = sign * grid.values[::sign], grid.counts[::sign]
+    ends, end_counts = sign * exact[0][::sign], exact[1][::sign]
+    below, found = np.cumsum(counts), []
+    for size in range(1, min(ENDS, len(ends) - 1)):
+        top, rows, highest = ends[-size:], int(end_counts[-size:].sum()), ends[-size - 1]
+        are_nines = all(_NINES.fullmatch(show(sign * amount, "number")) for amount in top)
+        if rows > max((_MOST_SHARE_OF_NINES if are_nines else _MOST_SHARE) * below[-1], 1):
+            break
+        others = np.diff(np.minimum(below, below[-1] - rows), prepend=0)
+        low, median = values[np.searchsorted(below, others.sum() * np.array([0.25, 0.5]))]
+        if (reach := max(highest - median, median - low)) <= 0:
+            break
+        gap = (top[0] - median) / reach
+        squares = np.average((np.minimum(values, highest) - median) ** 2, weights=others)
+        sways = (top - median) @ end_counts[-size:] > _SWAY * np.sqrt(squares * others.sum())
+        # Among amounts that are never negative, -99 needs no great distance.
+        is_code = gap >= _ABSURD or (
+            are_nines and gap >= (_FAR if top[0] > 0 >= highest else _FAR_NINES)
+        )
+        if is_code or (gap >= _FAR and sways):
+            found.append(Extremes((sign * top).tolist(), rows, bool(is_code)))
+    return ([own for own in found if own.are_codes] or found)[-1:]

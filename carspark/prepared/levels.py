@@ -1,0 +1,55 @@
+"""The levels of a mean: the few amounts between which its rows are shared."""
+
+import numpy as np
+
+from carspark.basics.arrays import Array
+from carspark.outcomes.mean.outcome import MeanOutcome
+from carspark.prepared.doubts.extremes import extremes_of
+from carspark.prepared.profiling.amounts import ENDS, AmountTally
+
+#: Sharing rows between so many levels adds about a thousandth to their variance. With very many
+#: strata there are fewer, so that counts of both fit in memory.
+_LEVELS, _FEWEST_LEVELS, _MOST_COUNTS = 64, 8, 1 << 22
+_TIED = 0.02  # an amount that has this share of the rows is a level
+_ROWS_FOR_A_CLIP = 500  # tests clip one row at each end for so many, and ENDS - 1 at most
+
+
+def mean_outcome(tally: AmountTally, n_strata: int) -> MeanOutcome:
+    """Make the outcome of a label with two amounts or more. No other column plays a part."""
+    (values, counts, _), fences = tally.grid(), _fences(tally)
+    wanted = min(max(_MOST_COUNTS // n_strata, _FEWEST_LEVELS), _LEVELS)
+    chosen = values if len(values) <= wanted else _spaced(values, counts, wanted)
+    tied = values[counts >= max(_TIED, 2 / wanted) * tally.rows]
+    levels = np.unique([*chosen, *tied, *fences, *tally.ends[0][[0, -1]]])
+    places = np.interp(values, levels, np.arange(len(levels)))
+    lower = np.minimum(places.astype(int), len(levels) - 2)
+    upper = counts * (places - lower)
+    totals = np.bincount(lower, counts - upper, len(levels)) + np.bincount(
+        lower + 1, upper, len(levels)
+    )
+    return MeanOutcome(levels, totals, fences)
+
+
+def _spaced(values: Array, counts: Array, wanted: int) -> Array:
+    """Choose levels as dense as the cube root of the amounts' density. That adds least variance."""
+    needs = np.cbrt(counts[1:] + counts[:-1]) * np.cbrt(np.diff(values)) ** 2
+    for _ in range(8):  # a wide gap needs only a level at each end
+        needs = np.minimum(needs, needs.sum() / wanted)
+    ends = np.searchsorted(np.cumsum(needs), np.arange(1, wanted) * needs.sum() / wanted)
+    chosen: Array = values[ends]
+    return chosen
+
+
+def _fences(tally: AmountTally) -> tuple[float, float]:
+    """Return the amounts at which tests clip: past any that sway the mean, and a few more rows."""
+    (values, counts), extreme = tally.ends, extremes_of(tally).amounts
+    clipped = min(tally.rows // _ROWS_FOR_A_CLIP, ENDS - 1)
+    low, high = (
+        next(
+            value
+            for value, rows in zip(values[::way], np.cumsum(counts[::way]), strict=True)
+            if rows > clipped and value not in extreme
+        )
+        for way in (1, -1)
+    )
+    return (float(low), float(high)) if low < high else (float(values[0]), float(values[-1]))
