@@ -126,3 +126,18 @@ def any_lane(value: Lanes) -> bool:
 @native(types.int64, _lanes, emit=_count)
 def count_lanes(value: Lanes) -> int:
     return sum(int(word).bit_count() for word in value)
+
+
+def _add_scaled(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    doubles = ir.VectorType(ir.DoubleType(), 8)
+    a, b = (builder.bitcast(value, doubles) for value in values[:2])
+    factor = context.cast(builder, values[2], kinds[2], types.float64)
+    first = builder.insert_element(doubles(None), factor, ir.IntType(32)(0))
+    factors = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 8)(None))
+    return builder.bitcast(builder.fadd(a, builder.fmul(b, factors)), _VECTOR)
+
+
+@native(_lanes, _lanes, _lanes, types.Float, emit=_add_scaled)
+def add_scaled(a: Lanes, b: Lanes, factor: float) -> Lanes:
+    """Return a + b * factor, where the bits of `a` and of `b` are those of eight doubles."""
+    return (a.view(np.float64) + b.view(np.float64) * factor).view(np.uint64)

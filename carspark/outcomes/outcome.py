@@ -42,7 +42,7 @@ class Outcome(Protocol):
         """Return each row's level, int64, and the share of it that is at the next level."""
 
     def parts(self, label: int) -> Array:
-        """Return the 2 or 3 numbers of a level in which `row_terms` are linear, [levels, parts]."""
+        """Return the numbers of a level in which `row_terms` are linear, [levels, parts]."""
 
     def chart_values(self, label: int) -> Array:
         """Return the whole number that a row of each level adds to the sums of `bins`."""

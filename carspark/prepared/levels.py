@@ -3,15 +3,16 @@
 import numpy as np
 
 from carspark.basics.arrays import Array
-from carspark.outcomes.mean.outcome import MeanOutcome
+from carspark.outcomes.mean.outcome import Fences, MeanOutcome
 from carspark.prepared.doubts.extremes import extremes_of
-from carspark.prepared.profiling.amounts import ENDS, AmountTally
+from carspark.prepared.profiling.amounts import AmountTally
 
 #: Sharing rows between so many levels adds about a thousandth to their variance. With very many
 #: strata there are fewer, so that counts of both fit in memory.
 _LEVELS, _FEWEST_LEVELS, _MOST_COUNTS = 64, 8, 1 << 22
 _TIED = 0.02  # an amount that has this share of the rows is a level
-_ROWS_FOR_A_CLIP = 500  # tests clip one row at each end for so many, and ENDS - 1 at most
+#: Tests clip a row at each end for so many that lack the commonest amount, up to so many.
+_ROWS_FOR_A_CLIP, _MOST_CLIPPED = 200, 100
 
 
 def mean_outcome(tally: AmountTally, n_strata: int) -> MeanOutcome:
@@ -20,7 +21,7 @@ def mean_outcome(tally: AmountTally, n_strata: int) -> MeanOutcome:
     wanted = min(max(_MOST_COUNTS // n_strata, _FEWEST_LEVELS), _LEVELS)
     chosen = values if len(values) <= wanted else _spaced(values, counts, wanted)
     tied = values[counts >= max(_TIED, 2 / wanted) * tally.rows]
-    levels = np.unique([*chosen, *tied, *fences, *tally.ends[0][[0, -1]]])
+    levels = np.unique([*chosen, *tied, *fences.inner, *fences.outer, *tally.ends[0][[0, -1]]])
     places = np.interp(values, levels, np.arange(len(levels)))
     lower = np.minimum(places.astype(int), len(levels) - 2)
     upper = counts * (places - lower)
@@ -40,16 +41,11 @@ def _spaced(values: Array, counts: Array, wanted: int) -> Array:
     return chosen
 
 
-def _fences(tally: AmountTally) -> tuple[float, float]:
-    """Return the amounts at which tests clip: past any that sway the mean, and a few more rows."""
-    (values, counts), extreme = tally.ends, extremes_of(tally).amounts
-    clipped = min(tally.rows // _ROWS_FOR_A_CLIP, ENDS - 1)
-    low, high = (
-        next(
-            value
-            for value, rows in zip(values[::way], np.cumsum(counts[::way]), strict=True)
-            if rows > clipped and value not in extreme
-        )
-        for way in (1, -1)
-    )
-    return (float(low), float(high)) if low < high else (float(values[0]), float(values[-1]))
+def _fences(tally: AmountTally) -> Fences:
+    values, counts, _ = tally.grid()
+    others = np.setdiff1d(ends := tally.ends[0], extremes_of(tally).amounts)
+    outer = (others if len(others) > 1 else ends)[[0, -1]]
+    clipped = min((tally.rows - int(counts.max())) // _ROWS_FOR_A_CLIP, _MOST_CLIPPED)
+    places = np.searchsorted(np.cumsum(counts), [clipped + 1, tally.rows - clipped])
+    inner = values[places].clip(*outer)
+    return Fences(inner if inner[0] < inner[1] else outer, outer)

@@ -21,6 +21,7 @@ class Comparison(NamedTuple):
     """The strata that have rows on both sides, as a list of their filled levels."""
 
     strata: Array  # int64[entries], numbered from 0
+    levels: Array  # int64[entries]
     rows: Array  # float64[entries]
     inner: Array  # float64[entries]: those of the rows that are tested
     deviations: Array  # float64[entries]: the level's value, less its stratum's mean
@@ -34,11 +35,19 @@ class Comparison(NamedTuple):
         is_mixed = (taken > 0.5) & (sizes - taken > 0.5)
         inner, outer, sizes = inner[is_mixed], outer[is_mixed], sizes[is_mixed]
         strata, levels = np.nonzero(outer)
-        rows, own = outer[strata, levels], values[levels]
-        deviations = own - (np.bincount(strata, rows * own) / sizes)[strata]
-        # Rounding must not make a difference in a stratum whose values are all one.
-        deviations *= (np.bincount(strata) > 1)[strata]
-        return cls(strata, rows, inner[strata, levels], deviations, sizes, taken[is_mixed] / sizes)
+        rows, shares = outer[strata, levels], taken[is_mixed] / sizes
+        return cls(strata, levels, rows, inner[strata, levels], rows, sizes, shares).with_values(
+            values
+        )
+
+    def with_values(self, values: Array) -> "Comparison":
+        """Give the levels these values."""
+        strata, own = self.strata, values[self.levels]
+        # From the stratum's first value, so that rounding makes no difference where there is none.
+        own = own - own[np.searchsorted(strata, np.arange(len(self.sizes)))][strata]
+        return self._replace(
+            deviations=own - (np.bincount(strata, self.rows * own) / self.sizes)[strata]
+        )
 
     @property
     def excess(self) -> float:
@@ -47,11 +56,22 @@ class Comparison(NamedTuple):
 
 
 def studentised_log_p(rows: Comparison) -> float:
-    """Return the log of a two-sided p-value that allows each row a variance of its own."""
+    """Return the log of a two-sided p-value that allows each row a variance of its own.
+
+    Skewed rows that happen to lack their rare large values seem both low and steady. So where
+    Hall's transformation (1992) for the skew gives a larger p-value, that is taken.
+    """
     shares, scale = rows.shares[rows.strata], (rows.sizes / (rows.sizes - 1))[rows.strata]
-    says = rows.inner * (1 - shares) ** 2 + (rows.rows - rows.inner) * shares**2
-    variance = float((says * scale * rows.deviations**2).sum())
-    return normal_log_p(abs(rows.excess) / math.sqrt(variance)) if variance > 0 else 0.0
+    counts = np.array([rows.inner, (rows.rows - rows.inner).clip(0)])
+    terms = np.array([1 - shares, -shares]) * rows.deviations * math.copysign(1, rows.excess)
+    if (variance := float((counts * scale * terms**2).sum())) <= 0:
+        return 0.0
+    deviate = abs(rows.excess) / math.sqrt(variance)
+    terms -= (counts * terms).sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
+    spread = float((counts * terms**2).sum()) + _TINY * variance
+    skew = min(float((counts * terms**2 * terms).sum()) / spread**1.5, 0)
+    corrected = deviate + skew * deviate**2 / 3 + skew**2 * deviate**3 / 27 + skew / 6
+    return normal_log_p(max(min(deviate, corrected), 0))
 
 
 def normal_log_p(deviate: float) -> float:

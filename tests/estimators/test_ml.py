@@ -119,9 +119,9 @@ def test_one_vs_rest_and_thresholds(spark):
     frame = Pipeline(stages=stages).fit(frame).transform(frame)
     each = OneVsRest(classifier=RuleClassifier(mineRules=False, weightCol="")).fit(frame)
     assert each.transform(frame).where("prediction = label").count() > 540
-    model = RuleClassifier(mineRules=False, thresholds=[1, 0.02, 1]).fit(frame)
+    model = RuleClassifier(mineRules=False, thresholds=[1, 0.001, 1]).fit(frame)
     rows = model.transform(frame).collect()
-    assert [r.prediction for r in rows] == [np.argmax(r.probability / [1, 0.02, 1]) for r in rows]
+    assert [r.prediction for r in rows] == [np.argmax(r.probability / [1, 0.001, 1]) for r in rows]
     assert any(row.prediction != np.argmax(row.probability) for row in rows)
     with pytest.raises(carspark.InputError, match="3 numbers"):
         model.setThresholds([0.5, 0.5]).transform(frame)

@@ -112,8 +112,8 @@ def test_a_finding_for_the_commoner_class_is_told_and_drawn_for_the_rarer(view):
     result = with_findings(made_result([]), [finding], [made_slope(0, "age")])
     assert "churn is yes in only 10.0% of 200 rows, against 25.0% overall." in view(result)
     (shown,) = shown_topics(result)[0].findings
-    assert (shown.row["count"], shown.interval) == (20, "7.0-15.0%")
-    assert shown.row["lift"] == pytest.approx(0.4)
+    assert (round(shown.figure.value, 9), shown.interval) == (0.1, "7.0-15.0%")
+    assert shown.figure.value / shown.figure.base == pytest.approx(0.4)
     turned = made_slope(0, "age", hits=[90, 90, 90, 40, 40])
     twin = with_findings(result, [made_finding(0, AGES[2])], [turned])
     assert drawn(result)[0].chart.marks == drawn(twin)[0].chart.marks

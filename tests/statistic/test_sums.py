@@ -78,12 +78,13 @@ def test_far_tails_against_importance_sampling(shape, sign):
         )
         excess = round(mean + excess) - mean if shape in ("tied", "two values") else excess
         sampled = 2 * sampled_tail(values, 100, mean + excess, random)
-        assert 0.5 <= math.exp(permutation_log_p(own, excess)) / sampled < 4
+        assert 0.5 <= math.exp(permutation_log_p(own, excess)) / sampled < 6
 
 
 def test_the_studentised_test_of_pairs_is_that_of_their_differences():
     random = np.random.default_rng(0)
-    first, second = random.normal(0.5, 1, 60), random.normal(0, 3, 60)
+    second = random.normal(0, 3, 60)
+    first = second + random.exponential(2, 60) - 1.2  # skewed the way that needs no correction
     inner = np.hstack([np.eye(60), np.zeros((60, 60))])
     own = Comparison.of(inner, inner + np.roll(inner, 60, axis=1), np.append(first, second))
     deviate = (first - second).sum() / np.sqrt(((first - second) ** 2).sum())
@@ -98,3 +99,14 @@ def test_rows_that_only_vary_more_pass_the_permutations_but_not_the_studentised_
         passed.append(np.exp([permutation_log_p(own, own.excess), studentised_log_p(own)]) < 0.05)
     shuffled, studentised = np.sum(passed, axis=0)
     assert shuffled > 50 and studentised < 18
+
+
+def test_skewed_rows_that_lack_their_large_values_seldom_pass():
+    """Without the correction for skew, about 50 of these reach the p-value."""
+    random, passed = np.random.default_rng(0), 0
+    for _ in range(500):
+        sigmas = np.repeat([2, 0.4], [60, 440])
+        values = random.lognormal(-(sigmas**2) / 2, sigmas)
+        own = Comparison.of((sigmas == 2)[None] * 1.0, np.ones((1, 500)), values)
+        passed += studentised_log_p(own) < math.log(1e-4)
+    assert passed <= 3

@@ -114,3 +114,11 @@ def test_a_link_into_a_logged_table_is_refused_as_its_folder_is(log, advice, tmp
     (tmp_path / "latest").symlink_to(tmp_path / "table" / "day=1")
     with pytest.raises(carspark.InputError, match=advice):
         carspark.find(tmp_path / "latest", label="y")
+
+
+def test_numbers_typed_as_text_among_true_numbers(tmp_path):
+    amounts = [n * 25 + 0.5 for n in range(80)]
+    typed = [f"{amount:,}" if amount > 1000 else amount for amount in amounts]
+    rows = [ROWS[0], *([cell, *row[1:]] for cell, row in zip(typed, ROWS[1:], strict=True))]
+    result = carspark.find(workbook(tmp_path / "a.xlsx", {"s": rows}), label="sold")
+    assert result.columns[0]["read_as"] == "number" and not result.warnings

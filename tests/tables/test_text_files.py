@@ -212,9 +212,8 @@ def test_the_rows_after_the_sample(tmp_path, monkeypatch):
     source = opened(saved(tmp_path, start + "  \n2,5;1.000,5;z\n"))
     assert cells(source) == [["1.5", "7", "two\nlines"]] * 100 + [["2.5", "1000.5", "z"]]
 
-    source = opened(saved(tmp_path, start + "short\n"))
     with pytest.raises(InputError, match=r"Line 302 of .*table\.csv"):
-        cells(source)
+        cells(opened(saved(tmp_path, start + "short\n")))
 
 
 def test_each_file_of_a_folder_has_its_own_dialect(read, tmp_path):

@@ -1,4 +1,4 @@
-"""Rows in the language's codes, and the two loops over them."""
+"""Rows in the language's codes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -36,44 +36,11 @@ class CodedRows(NamedTuple):
         starts = np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in parts)]))
         return cls(starts, *map(np.concatenate, list(zip(*parts, strict=True))[1:]))
 
-    def histogram(self, rows: Array, slots: Array, values: Array, shape: tuple[int, int]) -> Array:
-        """Sum values[rows, k] over those of `rows` with each slot and code, [slots, codes, k]."""
-        out = np.zeros((*shape, values.shape[1]))
-        _add_up(self.starts, self.codes, rows, slots, values, (0,) * values.shape[1], out)
-        return out
-
     def gathered(self, bits: Array) -> Array:
         """Unite the bits, uint64[codes], of each row's codes, as uint64[rows]."""
         out = np.empty(self.size, np.uint64)
         _gather(self.starts, self.codes, bits, out)
         return out
-
-
-@kernel
-def _add_up(
-    starts: Array,
-    codes: Array,
-    rows: Array,
-    slots: Array,
-    values: Array,
-    width: tuple[int, ...],
-    out: Array,
-) -> None:
-    """For each of `rows`, add values[row, k] to out[slots[row], code, k] for each of its codes.
-
-    The length of `width` is k, at most 3, which the compiler then knows.
-    """
-    flat, size = out.reshape(-1), np.uint64(len(width))
-    for row in rows:
-        first = np.uint64(slots[row] * out.shape[1])
-        a, b, c = values[row, 0], values[row, 1 % len(width)], values[row, 2 % len(width)]
-        for at in range(starts[row], starts[row + 1]):
-            place = (first + codes[np.uint64(at)]) * size
-            flat[place] += a
-            if len(width) > 1:
-                flat[place + np.uint64(1)] += b
-            if len(width) > 2:
-                flat[place + np.uint64(2)] += c
 
 
 @kernel

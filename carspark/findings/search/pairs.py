@@ -14,10 +14,8 @@ class PairScreen:
     """Cuts each column at the threshold or value that parts the rows most evenly."""
 
     def __init__(self, rows: CodedRows, language: Language) -> None:
-        everyone, slots = np.arange(rows.size), np.zeros(rows.size, np.int64)
-        shares = rows.histogram(everyone, slots, rows.weights[:, None], (1, language.n_codes))[
-            0, :, 0
-        ]
+        weights = np.repeat(rows.weights, np.diff(rows.starts))
+        shares = np.bincount(rows.codes, weights, language.n_codes).astype(float)
         shares /= rows.weights.sum()
         found = []
         for number, column in enumerate(language.columns):

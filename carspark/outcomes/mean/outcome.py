@@ -5,7 +5,7 @@ proportion that keeps its amount. The shares are multiples of a power of 2, so t
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ from carspark.statistic.interval import mean_interval
 from carspark.statistic.sums import Comparison, permutation_log_p, studentised_log_p
 
 
+class Fences(NamedTuple):
+    """Pairs of levels, a low and a high one, at which amounts may be clipped."""
+
+    inner: Array  # at extreme quantiles, so that a few large amounts cost little power
+    outer: Array  # just inside any that sway the mean
+
+
 class MeanOutcome:
     """An `Outcome` whose findings tell where a number's mean is higher or lower."""
 
@@ -26,17 +33,18 @@ class MeanOutcome:
     surprises = staticmethod(linear.surprises)
     schema, tests_per_rule, lean, always_has_model = MEAN_FINDINGS, 1, 1, True
 
-    def __init__(self, amounts: Array, totals: Array, fences: tuple[float, float]) -> None:
-        """The levels are `amounts`, with about these `totals`. Tests clip them at the `fences`."""
+    def __init__(self, amounts: Array, totals: Array, fences: Fences) -> None:
+        """The levels are `amounts`, with about these `totals`."""
         self.n_levels, self.labels = len(amounts), [0]
         self._amounts, self._totals, n_rows = amounts, totals, round(totals.sum())
-        clipped = amounts.clip(*fences)
+        clipped = amounts.clip(*fences.inner)
         self._centre = math.fsum(totals / n_rows * clipped)
         reach = float(abs(clipped - self._centre).max())
         self._scale = (
             reach * math.fsum(totals / n_rows * ((clipped - self._centre) / reach) ** 2) ** 0.5
         )
         self._values = (clipped - self._centre) / self._scale
+        self._unswayed = (amounts.clip(*fences.outer) - self._centre) / self._scale
         self._parts: Array = self._values[:, None] ** np.arange(3)
         #: The largest whole number that the rows could all add to a double without rounding.
         self._most = 2.0 ** (52 - n_rows.bit_length())
@@ -58,13 +66,15 @@ class MeanOutcome:
         return linear.fit_mean(segments, self._parts)
 
     def test(self, inner: Array, outer: Array, label: int) -> tuple[int, float]:
-        """Both tests must pass, on the clipped amounts, and those as they are must agree."""
+        """Both tests must pass, and the amounts as they are must point the same way."""
         rows = Comparison.of(inner, outer, self._values)
-        as_they_are = Comparison.of(inner, outer, self._amounts - self._centre).excess
-        if rows.excess * as_they_are <= 0:
+        if rows.excess * rows.with_values(self._amounts - self._centre).excess <= 0:
             return 0, 0.0
-        log_p = max(studentised_log_p(rows), permutation_log_p(rows, rows.excess))
-        return 1 if rows.excess > 0 else -1, -log_p
+        # Clipping makes skewed rows seem lower than steady ones, so it may not add to the effect.
+        unclipped = rows.with_values(self._unswayed)
+        studied = rows if unclipped.excess / rows.excess >= 1 else unclipped
+        log_p = max(studentised_log_p(studied), permutation_log_p(rows, rows.excess))
+        return 1 if rows.excess > 0 else -1, -log_p * (studied.excess * rows.excess > 0)
 
     def told_as(self, label: int, direction: int) -> int:
         return int(direction < 0)

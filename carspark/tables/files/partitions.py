@@ -82,8 +82,11 @@ def completed(read: Piece, schema: pa.Schema, constants: Mapping[str, pa.Scalar]
         if batch.schema.get_field_index(field.name) < 0:
             return pa.nulls(batch.num_rows, field.type)
         array = batch.column(field.name)
-        encoded = pa.types.is_dictionary(array.type) and array.type.value_type == field.type
-        return array if encoded else conform(array, field.type)
+        if not pa.types.is_dictionary(array.type):
+            return conform(array, field.type)
+        if str(array.type.value_type) == "string_view":  # as Polars writes, and Arrow cannot decode
+            array = array.cast(pa.dictionary(array.type.index_type, pa.large_string()))
+        return array if array.type.value_type == field.type else conform(array, field.type)
 
     def piece(columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
         for batch in read([name for name in columns if name not in constants]):

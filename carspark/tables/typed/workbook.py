@@ -47,9 +47,11 @@ def open_workbooks(
     texts = [field.name for field in rows.schema if field.type == pa.string()]
     text = rows.select([heading for heading in texts if heading not in joined.notations])
     notations, doubts = guess_notations(text, name, ",", options, known, whole=True)
-    return replace(
-        held(rows, [*joined.warnings, *doubts]), notations={**notations, **joined.notations}
-    )
+    # Text among true numbers is read with their decimal point, and may have a unit or thousands.
+    mixed, pointed = rows.select(list(joined.notations)), replace(options, decimal="point")
+    among_numbers = guess_notations(mixed, name, ",", pointed, {}, whole=True)[0]
+    notations |= {key: among_numbers.get(key) or own for key, own in joined.notations.items()}
+    return replace(held(rows, [*joined.warnings, *doubts]), notations=notations)
 
 
 def _open_file(file: File, options: ReadOptions, column: str | None) -> OpenedTable:

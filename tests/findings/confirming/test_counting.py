@@ -71,7 +71,7 @@ def test_every_count_is_that_of_a_loop_over_the_rows(coded, number, length, n_st
     counter = CandidateCounter(language, outcome, findings)
     assert (len({term for rule in counter.rules for term in rule}) > 64) == (number == 32)
     parts = [rows.take(part) for part in np.split(np.argsort(rows.strata), [1, 50, 300])]
-    counts = Counts(counter, reduce(Totals.merge, map(counter.count, parts)))
+    counts = Counts(counter, reduce(Totals.merge, map(counter.count, parts)), counter.n_levels)
 
     held = [set(codes.tolist()) for codes in np.split(rows.codes, rows.starts[1:-1])]
 

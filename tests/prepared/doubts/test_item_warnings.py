@@ -29,7 +29,7 @@ def warnings(data, **options):
         ([*DAYS, "2024-01-01 10:00"], "another form, such as '2024-01-01 10:00'"),
         ([f"1/{day[-2:]}/24" for day in DAYS], "looks like dates, such as '1/01/24'"),
         ([f"{n} kg" for n in NUMBERS], "looks like numbers, such as '0 kg'"),
-        ([f"{n},5" for n in NUMBERS], "looks like numbers, such as '0,5'"),
+        ([f"{n},5 m" for n in NUMBERS], "looks like numbers, such as '0,5 m'"),
         ([f"C{n}" for n in range(200)], "looks like an id"),
         (list(range(5000, 5200)), "looks like an id"),
         ([2**62, 2**62 + 1] * 9, "too long to tell apart"),

@@ -53,9 +53,9 @@ def test_a_classic_session_writes_plain_files_and_is_found_unasked(spark, tmp_pa
     assert visible == ["report.html", "rules.parquet", "run.json"]
     file = RowFile(f"{uri}/rows.parquet")
     file.write(FIRST.rules.select(["rule_id"]).to_reader())
-    file.check(overwrite=True, last_column="rule_id")
+    file.check(overwrite=True, last_columns=["rule_id"])
     with pytest.raises(carspark.InputError, match="not an earlier output"):
-        file.check(overwrite=True, last_column="other")
+        file.check(overwrite=True, last_columns=["other"])
 
 
 @pytest.mark.parametrize("renames", range(6))
