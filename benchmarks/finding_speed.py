@@ -1,11 +1,13 @@
 """The time and memory of `find`."""
 
 import json
+import re
 from argparse import Namespace
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from pyarrow import parquet
 
 import carspark
@@ -44,10 +46,31 @@ def wide(given: Namespace) -> None:
 def billion(given: Namespace) -> None:
     path = large_tables.text(given.scratch, 10**9)
     run = in_own_process(partial(_run, path, "local[*]"))
-    planted = list(map(counts_of, json.loads(rules_path(path).read_text())))
-    run["exact"] = f"{sum(rule in run['found'] for rule in planted)} of {len(planted)}"
-    header = ["s", "driver", "task", "in all", "exact"]
+    planted = json.loads(rules_path(path).read_text())
+    # A finding has four conditions at most, so it may name only some of a planted rule's.
+    told = [any(own[0] <= set(rule["antecedent"]) for own in run["found"]) for rule in planted]
+    run["planted rules told"] = f"{sum(told)} of {len(told)}"
+    run["exact"] = f"{sum(_is_exact(path, *own) for own in run['found'])} of {len(run['found'])}"
+    header = ["s", "driver", "task", "in all", "planted rules told", "exact"]
     show("find on a billion rows (memory in GB)", header, [[run[name] for name in header]])
+
+
+def _is_exact(path: Path, items: set[str], consequent: str, count: int, coverage: int) -> bool:
+    """Count a finding of values and sets again, with pyarrow alone."""
+    parsed = [re.fullmatch(r"(\w+)(!=| not in |=| in )\{?(.*?)\}?", item).groups() for item in items]
+    columns, hits, rows = [*(name for name, *_ in parsed), "class"], 0, 0
+    for batch in parquet.ParquetFile(path, read_dictionary=columns).iter_batches(1 << 20, columns=columns):
+
+        def is_among(name: str, words: list[str], batch=batch) -> np.ndarray:
+            known = np.isin(batch[name].dictionary.to_pylist(), words)
+            return known.take(batch[name].indices.to_numpy())
+
+        is_met = np.ones(len(batch), bool)
+        for name, sign, words in parsed:
+            is_met &= is_among(name, words.split(", ")) == (sign in ("=", " in "))
+        rows += np.count_nonzero(is_met)
+        hits += np.count_nonzero(is_met & is_among("class", [consequent]))
+    return (hits, rows) == (count, coverage)
 
 
 def _run(path: Path, master: str | None) -> dict:
