@@ -57,9 +57,13 @@ def billion(given: Namespace) -> None:
 
 def _is_exact(path: Path, items: set[str], consequent: str, count: int, coverage: int) -> bool:
     """Count a finding of values and sets again, with pyarrow alone."""
-    parsed = [re.fullmatch(r"(\w+)(!=| not in |=| in )\{?(.*?)\}?", item).groups() for item in items]
+    parsed = [
+        re.fullmatch(r"(\w+)(!=| not in |=| in )\{?(.*?)\}?", item).groups() for item in items
+    ]
     columns, hits, rows = [*(name for name, *_ in parsed), "class"], 0, 0
-    for batch in parquet.ParquetFile(path, read_dictionary=columns).iter_batches(1 << 20, columns=columns):
+    for batch in parquet.ParquetFile(path, read_dictionary=columns).iter_batches(
+        1 << 20, columns=columns
+    ):
 
         def is_among(name: str, words: list[str], batch=batch) -> np.ndarray:
             known = np.isin(batch[name].dictionary.to_pylist(), words)

@@ -149,8 +149,7 @@ class RuleRegressor(RegressorMixin, RuleEstimator):  # type: ignore[misc]
         `sample_weight` says in whole numbers how many times each row counts.
         """
         table, name = self._table(X, y, reset=True), getattr(y, "name", None)
-        y = column_or_1d(y, warn=True)
-        y = y / np.timedelta64(1, "s") if y.dtype.kind == "m" else y.astype(float)
+        y = _numbers(column_or_1d(y, warn=True))
         assert_all_finite(y, input_name="y")
         if len(y) == 1:
             raise InputError("y has 1 sample only. Rules need more.")
@@ -165,3 +164,12 @@ class RuleRegressor(RegressorMixin, RuleEstimator):  # type: ignore[misc]
         model = MeanPredictions.of(self.result_)
         parts = [model.scores(*batch)[:, 0] for batch in self._matches(X, model.used)]
         return np.concatenate([np.empty(0), *parts])
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R² of the predictions. A duration is in seconds, as they are."""
+        return float(super().score(X, _numbers(np.asarray(y)), sample_weight))
+
+
+def _numbers(y: Array) -> Array:
+    numbers: Array = y / np.timedelta64(1, "s") if y.dtype.kind == "m" else y.astype(float)
+    return numbers

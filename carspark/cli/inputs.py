@@ -71,20 +71,28 @@ def check_input(settings: Settings) -> None:
 def open_input(
     settings: Settings,
     spark: SparkSession | None,
-    notations: Notations | None = None,
-    needed: Sequence[str] = (),
+    notations: Notations,
+    needed: Sequence[str],
+    words: Sequence[str] = (),
 ) -> Source:
-    """Open INPUT or --table. `notations` and `needed` are a stored result's, where there is one."""
-    from carspark.flows.opening import as_written
+    """Open INPUT or --table. The last three arguments are those of `open_table`."""
     from carspark.tables.opening import open_catalog_table, open_table
 
     place, reading = settings.checked(InputOptions), settings.checked(ReadOptions)
-    if notations is None:
-        options = settings.checked(SearchOptions)
-        notations, needed = as_written(options, place.input), [options.label]
-    if place.table and spark is not None:
-        return open_catalog_table(place.table, reading, spark, notations)
-    return open_table(place.input, reading, spark, notations=notations, needed=needed)
+    data = open_catalog_table(place.table, reading, spark) if place.table and spark else place.input
+    return open_table(data, reading, spark, notations=notations, needed=needed, words=words)
+
+
+def open_to_search(
+    settings: Settings, spark: SparkSession | None, kind: type[SearchOptions]
+) -> Source:
+    """Open INPUT or --table for a flow that takes options of this kind."""
+    from carspark.flows.opening import named_by_words, unparsed_baskets
+
+    options = settings.checked(kind)
+    return open_input(
+        settings, spark, unparsed_baskets(options), [options.label], named_by_words(options)
+    )
 
 
 def warn_if_catalog_is_forgotten(spark: SparkSession, table: str) -> None:

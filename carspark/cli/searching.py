@@ -56,7 +56,9 @@ def search(settings: Settings, *, mines: bool) -> int:
         if (result := saved) is None:
             flow = carspark.mine if mines else carspark.find
             result = flow(
-                inputs.open_input(settings, spark), spark=spark, **settings.given(options)
+                inputs.open_to_search(settings, spark, options),
+                spark=spark,
+                **settings.given(options),
             )
             result = replace(result, run_id=run_id or result.run_id)
             if out.output is not None:

@@ -75,11 +75,14 @@ class RuleEstimator(BaseEstimator):  # type: ignore[misc]
             added[options["weights"]] = weights
         given = {key: options.pop(key) for key in accepted(ReadOptions) if key in options}
         options["categorical"] = _listed(options.get("categorical"))
-        as_written = [*options["categorical"], *_listed(options.get("baskets")), options["label"]]
+        words = [options["label"], *options["categorical"]]
+        words += (
+            name for role in ("baskets", "strata", "group") for name in _listed(options.get(role))
+        )
         source = open_table(
             table,
             build(given, ReadOptions)[0],
-            notations={key: {} for key in as_written},
+            words=words,
             needed=amounts_in(table, may_be_baskets=False) if self._is_sparse else (),
             added=added,
         )

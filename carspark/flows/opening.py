@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numbers
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from carspark.basics.declare import build
+from carspark.conditions.labels import comparison
 from carspark.conditions.notations import Notations
 from carspark.options import FindOptions, SearchOptions, refuse_mining_options
 from carspark.prepared.encoding.choose import FEW_VALUES
@@ -42,22 +42,27 @@ def opened(
     named += filter(None, [options.marks, options.group, options.weights, *options.strata])
     if comes_from(data, "scipy.sparse"):
         named += amounts_in(data, may_be_baskets=True)
-    known = as_written(options, data)
-    source = open_table(data, reading, spark, notations=known, needed=named, added=added)
+    known, words = unparsed_baskets(options), named_by_words(options)
+    source = open_table(
+        data, reading, spark, notations=known, needed=named, words=words, added=added
+    )
     if codes := _codes_to_keep_whole(source, options):
         options = replace(options, categorical=tuple(dict.fromkeys([*options.categorical, *codes])))
     return source, options
 
 
-def as_written(options: SearchOptions, data: Any) -> Notations:
-    """Return notations that leave some columns as they are written. In a basket, 1,2 is no number.
+def unparsed_baskets(options: SearchOptions) -> Notations:
+    """Return notations that leave the cells of `baskets` as written: there, 1,2 is no number."""
+    return {name.strip(): {} for name in options.baskets}
 
-    A text file's reader respells `categorical` columns too, but in a frame they stay.
-    """
-    is_file = isinstance(data, str | os.PathLike) or hasattr(type(data), "readline")
-    return {
-        name.strip(): {} for name in (*options.baskets, *(() if is_file else options.categorical))
-    }
+
+def named_by_words(options: SearchOptions) -> list[str]:
+    """List the columns whose values are names, so that no amount or date is sought in them."""
+    is_compared = isinstance(options.target, str) and comparison(options.target) is not None
+    may_be_mean = isinstance(options, FindOptions) and options.outcome != "classes"
+    is_number = is_compared or (may_be_mean and options.target is None)
+    label = [] if is_number else [options.label]
+    return [*label, *options.categorical, *options.strata, *filter(None, [options.group])]
 
 
 def _codes_to_keep_whole(source: Source, options: SearchOptions) -> list[str]:

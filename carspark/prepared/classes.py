@@ -35,7 +35,9 @@ def settled_outcome(profile: Profile, roles: ColumnRoles) -> ColumnRoles:
     return roles._replace(outcome="mean" if is_mean else "classes")
 
 
-def _reread_amounts(profile: Profile, roles: ColumnRoles) -> ColumnRoles | None:
+def _reread_amounts(
+    profile: Profile, roles: ColumnRoles, options: SearchOptions
+) -> ColumnRoles | None:
     name, tally = roles.label.name, profile.amounts
     if profile.uncompared:
         raise InputError(
@@ -45,7 +47,9 @@ def _reread_amounts(profile: Profile, roles: ColumnRoles) -> ColumnRoles | None:
         )
     if tally.rows < profile.labels.total():  # some task saw so few that it took them for classes
         return roles
-    if not tally.rows or not (extremes := extremes_of(tally)).are_codes:
+    told = options.na_values if isinstance(options.na_values, dict) else ()
+    is_told = name.casefold() in (column.strip().casefold() for column in told)
+    if is_told or not tally.rows or not (extremes := extremes_of(tally)).are_codes:
         return None
     codes = (*roles.na_values[name], *(cells.show(code, "number") for code in extremes.amounts))
     warnings = [*roles.warnings, extremes.warning(name)]
@@ -61,14 +65,14 @@ def reread_label(
     some amounts are codes for missing.
     """
     if roles.outcome == "mean":
-        return _reread_amounts(profile, roles)
+        return _reread_amounts(profile, roles, options)
     if profile.uncompared:
         if str(options.target).casefold() in map(str.casefold, profile.uncompared):
             return roles._replace(target=None)
         raise _not_comparable(profile, roles.label.name, str(options.target))
     labels = pa.array(sorted(profile.labels), pa.string())
     is_nothing = cells.is_nothing(labels)
-    if roles.target or not is_nothing.any() or is_categorical(roles, options):
+    if roles.target or not is_nothing.any() or _is_categorical(roles, options):
         return None
     if not are_numbers(labels.filter(pa.array(~is_nothing))):
         return None
@@ -89,7 +93,7 @@ def are_numbers(labels: pa.StringArray) -> bool:
     return set(cells.parse(labels)[0].tolist()) == {cells.NUMBER}
 
 
-def is_categorical(roles: ColumnRoles, options: SearchOptions) -> bool:
+def _is_categorical(roles: ColumnRoles, options: SearchOptions) -> bool:
     """Tell whether the label is listed in `categorical`."""
     return roles.label.name.casefold() in (name.strip().casefold() for name in options.categorical)
 
@@ -125,7 +129,7 @@ def choose_classes(profile: Profile, roles: ColumnRoles, options: SearchOptions)
         raise too_many_classes(roles, labels)
 
     if options.target is None:
-        if not is_categorical(roles, options):
+        if not _is_categorical(roles, options):
             _refuse_non_classes(column, labels, n_rows)
         names, codes = labels, {label: code for code, label in enumerate(labels)}
     else:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from carspark.basics.arrays import Array
-from carspark.outcomes.mean.outcome import Fences, MeanOutcome
-from carspark.prepared.doubts.extremes import extremes_of
+from carspark.outcomes.mean.outcome import MeanOutcome
 from carspark.prepared.profiling.amounts import AmountTally
 
 #: Sharing rows between so many levels adds about a thousandth to their variance. With very many
@@ -21,7 +20,7 @@ def mean_outcome(tally: AmountTally, n_strata: int) -> MeanOutcome:
     wanted = min(max(_MOST_COUNTS // n_strata, _FEWEST_LEVELS), _LEVELS)
     chosen = values if len(values) <= wanted else _spaced(values, counts, wanted)
     tied = values[counts >= max(_TIED, 2 / wanted) * tally.rows]
-    levels = np.unique([*chosen, *tied, *fences.inner, *fences.outer, *tally.ends[0][[0, -1]]])
+    levels = np.unique([*chosen, *tied, *fences, *tally.ends[0][[0, -1]]])
     places = np.interp(values, levels, np.arange(len(levels)))
     lower = np.minimum(places.astype(int), len(levels) - 2)
     upper = counts * (places - lower)
@@ -41,11 +40,9 @@ def _spaced(values: Array, counts: Array, wanted: int) -> Array:
     return chosen
 
 
-def _fences(tally: AmountTally) -> Fences:
+def _fences(tally: AmountTally) -> Array:
+    """Return the two amounts at which tests clip, so that a few large ones cost little power."""
     values, counts, _ = tally.grid()
-    others = np.setdiff1d(ends := tally.ends[0], extremes_of(tally).amounts)
-    outer = (others if len(others) > 1 else ends)[[0, -1]]
     clipped = min((tally.rows - int(counts.max())) // _ROWS_FOR_A_CLIP, _MOST_CLIPPED)
-    places = np.searchsorted(np.cumsum(counts), [clipped + 1, tally.rows - clipped])
-    inner = values[places].clip(*outer)
-    return Fences(inner if inner[0] < inner[1] else outer, outer)
+    fences: Array = values[np.searchsorted(np.cumsum(counts), [clipped + 1, tally.rows - clipped])]
+    return fences if clipped and fences[0] < fences[1] else tally.ends[0][[0, -1]]

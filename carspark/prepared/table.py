@@ -15,7 +15,7 @@ from carspark.engines.engine import Engine, Spread
 from carspark.options import MineOptions, SearchOptions
 from carspark.outcomes.classes.outcome import ClassOutcome
 from carspark.outcomes.outcome import Outcome
-from carspark.prepared.classes import choose_classes, is_categorical
+from carspark.prepared.classes import choose_classes
 from carspark.prepared.designs.strata import Strata, find_strata
 from carspark.prepared.designs.units import find_units
 from carspark.prepared.encoding.choose import FEW_VALUES, Columns
@@ -63,8 +63,8 @@ class PreparedTable:
         if not _is_frame(self.source):
             self._profile(roles, options)
             return
-        has_text_label = is_text(roles.label.type) and not is_categorical(roles, options)
-        label = [roles.label] if has_text_label and roles.outcome_item is None else []
+        is_number = roles.outcome != "classes" or (roles.target and roles.outcome_item is None)
+        label = [roles.label] if is_number and is_text(roles.label.type) else []
         try:
             self._profile(roles, options)
         except InputError:
@@ -76,6 +76,7 @@ class PreparedTable:
             column.field
             for column in self.columns.counted
             if column.kind == "text" and not column.scale
+            if column.field not in dict(roles.strata)
             if len(column.values) > FEW_VALUES or column.tally.slack
             if may_be_spelt([*column.values[:_WORDS_SEEN].to_pylist(), column.tally.stray])
         ]

@@ -36,6 +36,7 @@ def open_table(
     *,
     notations: Notations | None = None,
     needed: Sequence[str] = (),
+    words: Sequence[str] = (),
     added: Mapping[str, Any] | None = None,
 ) -> Source:
     """Open a path, a pipe, a frame, an array or an Arrow table. A source that is open stays open.
@@ -43,7 +44,8 @@ def open_table(
     With `spark`, a path goes to Spark's readers unless it is better read in this process.
     `notations` say how to read columns of text whose own cells do not show it. The columns that
     are `needed` can be had by name even from sparse data, and the first of them chooses a
-    workbook's sheet. `added` are labels, one for each row.
+    workbook's sheet. Outside text files, columns of `words` are not looked at for dates or
+    amounts. `added` are labels, one for each row.
     """
     known, added = notations or {}, added or {}
     opened: Source | OpenedTable
@@ -69,18 +71,16 @@ def open_table(
             f"label must name a column of {name}, whose rows have no order in which to pair them "
             "with a Series or an array. Join the labels to it first."
         )
-    return with_spellings(opened, options, known)
+    return with_spellings(opened, options, known, words)
 
 
-def open_catalog_table(
-    name: str, options: ReadOptions, spark: SparkSession, notations: Notations | None = None
-) -> Source:
+def open_catalog_table(name: str, options: ReadOptions, spark: SparkSession) -> SparkSource:
     """Open a table or view of Spark's catalog."""
     options.check_for("a catalog table", also=("format",))
     with asking_spark(name, options.reader_options):
         frame = spark.read.options(**options.reader_options or {}).table(name)
         _ = frame.schema  # Spark Connect opens nothing until asked
-    return with_spellings(filtered(name, frame, options.where), options, notations or {})
+    return filtered(name, frame, options.where)
 
 
 def _format(options: ReadOptions) -> str | None:

@@ -49,7 +49,8 @@ class LocalSource:
     warnings: Sequence[str] = ()
     #: How `parts` respells the cells of `whole`.
     notations: Notations = field(default_factory=dict)
-    #: The columns that the table declares to be numeric codes, and how many codes each uses.
+    #: The columns that the table declares to be categories, and how many each uses if they are
+    #: numbers; else 0.
     codes: Mapping[str, int] = field(default_factory=dict)
 
 

@@ -24,11 +24,16 @@ _LOOKED_AT, _SETTLING = 2_000, 100_000
 _FEW_VALUES = 10
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE_OR_AMOUNT = rf"(?i)^[^a-z]*({_MONTH}[^a-z]+)?([ap]m)?$"
+_CHOICES_OR_PHONES = r"^(\d(,\d\d?)*|\+[\d ]+)$"
 _LONGEST_TEXT = 1_000  # bytes; longer binary cells are taken for files
 
 
-def with_spellings(source: Source, options: ReadOptions, known: Notations) -> Source:
+def with_spellings(
+    source: Source, options: ReadOptions, known: Notations, words: Sequence[str]
+) -> Source:
     """Respell a source's columns, by their own cells or else by the `known` notations.
+
+    Columns of `words`, and those that the table declares to be categories, are not looked at.
 
     A look at a Spark frame may repeat its joins. So unless an option asks for it, its text is left
     for `with_guessed`, which is called if the first pass meets such cells.
@@ -40,6 +45,8 @@ def with_spellings(source: Source, options: ReadOptions, known: Notations) -> So
         rows = _first_rows(source, blobs, _LOOKED_AT)
         known = {**known, **{f.name: {} for f in blobs if _holds_text(rows[f.name])}}
     texts = [f for f in fields if is_text(f.type) and notation_of(known, f.name) != {}]
+    names = {name.strip().casefold() for name in (*words, *source.codes)}
+    texts = [field for field in texts if field.name.casefold() not in names]
     is_cheap = isinstance(source, LocalSource) or source.files is not None
     if texts and not is_stream and (is_cheap or options.dates or options.decimal):
         source = with_guessed(source, texts, options, known)
@@ -98,8 +105,10 @@ def _are_figures(values: pa.StringArray) -> bool:
 
 
 def _are_plain(values: pa.StringArray) -> bool:
+    """Tell whether values need no respelling, or are as likely not to be amounts at all."""
     figures = values.filter(pc.match_substring_regex(values, "[0-9]"))
-    return bool((cells.parse(figures)[0] != cells.WORD).all())
+    is_doubtful = pc.all(pc.match_substring_regex(figures, _CHOICES_OR_PHONES)).as_py()
+    return bool(is_doubtful or (cells.parse(figures)[0] != cells.WORD).all())
 
 
 def _holds_text(column: pa.ChunkedArray) -> bool:

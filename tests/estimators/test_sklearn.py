@@ -146,5 +146,9 @@ def test_the_regressor_predicts_as_its_result_does():
     y = 5 * (X.age > 60) + 2 * (X.region == "east") + np.random.default_rng(1).normal(size=len(X))
     model = RuleRegressor().fit(X, y)
     assert model.score(X, y) > 0.8 and model.feature_importances_.argmax() == 1
+    waits = pd.to_timedelta(y, "D")
+    assert RuleRegressor().fit(X, waits).score(X, waits) == pytest.approx(
+        model.score(X, y), abs=0.01
+    )
     predicted = pickle.loads(pickle.dumps(model)).predict(X)
     assert predicted.tolist() == model.result_.predict(X)["prediction"].tolist()

@@ -178,7 +178,7 @@ def test_mine_names_find():
         carspark.mine(orders(), label="revenue")
 
 
-@pytest.mark.parametrize("code", [999999999, -9999, 123456789])
+@pytest.mark.parametrize("code", [999999999, -9999, 123456789, 2147483647])
 def test_a_code_for_missing_is_named_and_hides_nothing(code):
     table = orders()
     table.loc[table.index[table.plan == "basic"][:9], "revenue"] = code
@@ -188,11 +188,32 @@ def test_a_code_for_missing_is_named_and_hides_nothing(code):
     assert result.validate(table)["status"].to_pylist() == ["holds"]
 
 
+def test_common_codes_are_found_in_any_precision_and_can_be_kept():
+    table = orders().astype({"revenue": "float32"})
+    table.loc[::10, "revenue"], table.loc[5::30, "revenue"] = (
+        np.float32(999999999),
+        np.float32(-999.9),
+    )
+    assert carspark.find(table, label="revenue").n_rows == 2600
+    kept = carspark.find(table, label="revenue", na_values={"revenue": []})
+    assert kept.n_rows == 3000 and "sways the means" in kept.warnings[0]
+
+
+def test_rare_large_amounts_that_make_up_a_mean_give_no_finding():
+    wrong = 0
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        is_rare, sizes = random.random(1000) < 0.3, random.uniform(0.5, 1.5, 1000)
+        y = np.where(is_rare, (random.random(1000) < 0.03) * sizes / 0.03, sizes)
+        wrong += len(carspark.find(pa.table({"rare": is_rare, "y": y}), label="y").findings)
+    assert wrong <= 5
+
+
 def test_a_large_amount_that_may_be_real_is_named_and_kept():
     table = orders()
     table.loc[table.index[table.plan == "basic"][0], "revenue"] = 40_000
     result = carspark.find(table, label="revenue")
-    assert said(result) == [["age>50", "plan=pro"]] and "is 40000 in 1 row" in result.warnings[0]
+    assert result.n_rows == 3000 and "is 40000 in 1 row" in result.warnings[0]
     assert result.model["mean"] == pytest.approx(table.revenue.mean())
 
 

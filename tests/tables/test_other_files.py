@@ -54,7 +54,7 @@ def test_arff(tmp_path):
         [None, "1", 7.0, None, None],
         ["Ayr", "1", 0.0, None, None],
     ]
-    assert source.codes == {"grade": 3}
+    assert source.codes == {"home town": 0, "grade": 3}
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,11 @@ def missing(result):
 
 
 def test_the_sheet_is_the_one_that_has_the_label(tmp_path, capsys):
-    sheets = {"About": [["Sales"]], "Key": [["name", "means"], ["sold", "was it"]], "2024": ROWS}
+    sheets = {
+        "About": [["Sales"]],
+        "Key": [["name", "means", "unit"], ["sold", "was it", "-"]],
+        "2024": ROWS,
+    }
     path = workbook(tmp_path / "a.xlsx", sheets | {"2025": ROWS[:30]})
     result = carspark.find(path, label="SOLD")
     assert result.n_rows == 80 and "Read sheet '2024'" in result.warnings[0]

@@ -71,6 +71,21 @@ def test_categorical_and_few_values_stay_as_written():
     assert kinds == {"placed": "date", "price": "text", "y": "label", "tier": "text"}
 
 
+def test_names_that_only_look_like_amounts_stay_as_written(tmp_path):
+    k = np.arange(900) % 30
+    frame = pd.DataFrame(
+        {"choices": [f"{n // 5},{n % 5}" for n in k], "y": [f"{n // 2}%" for n in k]}
+    )
+    frame["phone"], frame["fee"] = [f"+33 612 345 {100 + n}" for n in k], [f"${n}" for n in k]
+    frame.to_parquet(tmp_path / "a.parquet")
+    declared = carspark.mine(frame.astype({"fee": "category"}), label="y", target="5%")
+    named = carspark.mine(tmp_path / "a.parquet", label="y", target="5%", categorical="fee")
+    for result in (declared, named):
+        assert ["choices=2,0", "phone=+33 612 345 110", "fee=$10"] in result.rules[
+            "antecedent"
+        ].to_pylist()
+
+
 def waits():
     random = np.random.default_rng(2)
     minutes, desk = random.integers(0, 600, 1500), random.choice([b"n\xc3\xb6rd", b"south"], 1500)

@@ -18,7 +18,9 @@ def run_block(heading):
     exec(block, {})
 
 
-@pytest.mark.parametrize("page", ["findings", "means", "statistics", "tables", "designs", "results"])
+@pytest.mark.parametrize(
+    "page", ["findings", "means", "statistics", "tables", "designs", "results"]
+)
 def test_a_page_prints_what_it_says(page, capsys, monkeypatch):
     monkeypatch.chdir(CHECKOUT)
     text, names = (CHECKOUT / "docs" / f"{page}.md").read_text("utf-8"), {}
@@ -58,5 +60,7 @@ def test_the_first_screen_is_what_the_demo_prints():
 
 def test_the_example_of_a_mean(capsys):
     run_block("About a number")
-    screens = re.findall(r"```text\n(.*?)```", (CHECKOUT / "README.md").read_text("utf-8"), re.DOTALL)
+    screens = re.findall(
+        r"```text\n(.*?)```", (CHECKOUT / "README.md").read_text("utf-8"), re.DOTALL
+    )
     assert "revenue averages" in screens[1] and screens[1] in capsys.readouterr().out

@@ -11,7 +11,7 @@ from carspark.cli import inputs
 from carspark.cli.command import Command, Settings
 from carspark.cli.options import InputOptions, PrintOptions, SparkOptions
 from carspark.cli.printing import draw_paragraph, draw_table, print_as
-from carspark.options import CORRECTIONS, MineOptions
+from carspark.options import CORRECTIONS, MineOptions, SearchOptions
 from carspark.report.formats import counted, level, p_text, percent
 from carspark.tables.options import ReadOptions
 
@@ -37,7 +37,7 @@ def execute(settings: Settings) -> int:
     from carspark.flows.compare import compare
 
     with inputs.session(settings) as spark:
-        source = inputs.open_input(settings, spark)
+        source = inputs.open_to_search(settings, spark, SearchOptions)
         rows = compare(source, CORRECTIONS, spark=spark, **settings.given(MineOptions))
     table = pa.table({name: [getattr(row, name) for row in rows] for name in _COLUMNS})
     print_as(style, table, lambda console: _draw(console, rows, alpha))

@@ -5,7 +5,7 @@ proportion that keeps its amount. The shares are multiples of a power of 2, so t
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,13 +18,6 @@ from carspark.statistic.interval import mean_interval
 from carspark.statistic.sums import Comparison, permutation_log_p, studentised_log_p
 
 
-class Fences(NamedTuple):
-    """Pairs of levels, a low and a high one, at which amounts may be clipped."""
-
-    inner: Array  # at extreme quantiles, so that a few large amounts cost little power
-    outer: Array  # just inside any that sway the mean
-
-
 class MeanOutcome:
     """An `Outcome` whose findings tell where a number's mean is higher or lower."""
 
@@ -33,18 +26,18 @@ class MeanOutcome:
     surprises = staticmethod(linear.surprises)
     schema, tests_per_rule, lean, always_has_model = MEAN_FINDINGS, 1, 1, True
 
-    def __init__(self, amounts: Array, totals: Array, fences: Fences) -> None:
-        """The levels are `amounts`, with about these `totals`."""
+    def __init__(self, amounts: Array, totals: Array, fences: Array) -> None:
+        """The levels are `amounts`, with about these `totals`. Tests clip them at two `fences`."""
         self.n_levels, self.labels = len(amounts), [0]
         self._amounts, self._totals, n_rows = amounts, totals, round(totals.sum())
-        clipped = amounts.clip(*fences.inner)
+        clipped = amounts.clip(*fences)
         self._centre = math.fsum(totals / n_rows * clipped)
         reach = float(abs(clipped - self._centre).max())
         self._scale = (
             reach * math.fsum(totals / n_rows * ((clipped - self._centre) / reach) ** 2) ** 0.5
         )
         self._values = (clipped - self._centre) / self._scale
-        self._unswayed = (amounts.clip(*fences.outer) - self._centre) / self._scale
+        self._unclipped = (amounts - self._centre) / self._scale
         self._parts: Array = self._values[:, None] ** np.arange(3)
         #: The largest whole number that the rows could all add to a double without rounding.
         self._most = 2.0 ** (52 - n_rows.bit_length())
@@ -68,13 +61,13 @@ class MeanOutcome:
     def test(self, inner: Array, outer: Array, label: int) -> tuple[int, float]:
         """Both tests must pass, and the amounts as they are must point the same way."""
         rows = Comparison.of(inner, outer, self._values)
-        if rows.excess * rows.with_values(self._amounts - self._centre).excess <= 0:
+        unclipped = rows.with_values(self._unclipped)
+        if rows.excess * unclipped.excess <= 0:
             return 0, 0.0
         # Clipping makes skewed rows seem lower than steady ones, so it may not add to the effect.
-        unclipped = rows.with_values(self._unswayed)
-        studied = rows if unclipped.excess / rows.excess >= 1 else unclipped
+        studied = rows if abs(unclipped.excess) >= abs(rows.excess) else unclipped
         log_p = max(studentised_log_p(studied), permutation_log_p(rows, rows.excess))
-        return 1 if rows.excess > 0 else -1, -log_p * (studied.excess * rows.excess > 0)
+        return 1 if rows.excess > 0 else -1, -log_p
 
     def told_as(self, label: int, direction: int) -> int:
         return int(direction < 0)
@@ -111,9 +104,10 @@ class MeanOutcome:
         return {"means": means.tolist(), "lows": list(lows), "highs": list(highs)}
 
     def model(self, segments: Segments) -> dict[str, Any]:
-        values = (self._amounts - self._centre) / self._scale
         pooled = segments._replace(strata=np.zeros_like(segments.strata))
-        terms = self._scale * linear.fit_mean(pooled, values[:, None] ** np.arange(3)).slopes
+        terms = (
+            self._scale * linear.fit_mean(pooled, self._unclipped[:, None] ** np.arange(3)).slopes
+        )
         mean, rows = self._mean(segments.counts.sum(axis=0)), segments.counts.sum(axis=1)
         intercept = mean - float(rows @ segments.matches @ terms / rows.sum())
         return {"mean": mean, "intercepts": [intercept], "coefficients": terms[:, None].tolist()}

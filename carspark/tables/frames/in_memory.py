@@ -41,7 +41,7 @@ def open_in_memory(data: Any, needed: Collection[str]) -> tuple[str, OpenedTable
     plain = plain_table(table)
     categoricals = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
     counts = {column: count_codes(plain[column]) for column in categoricals if declares_categories}
-    codes = {column: count for column, count in counts.items() if count}
+    codes = {column: count or 0 for column, count in counts.items()}
     return name, replace(held(plain, warnings), codes=codes, orders=orders_in(table))
 
 

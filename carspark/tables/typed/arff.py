@@ -117,7 +117,7 @@ def _parsed(lines: Iterator[tuple[int, str]], file: File) -> OpenedTable:
     columns = [pa.chunked_array(attribute.chunks) for attribute in attributes]
     table = pa.table(columns, [attribute.name for attribute in attributes])
     nominal = (pair for pair in zip(attributes, columns, strict=True) if pair[0].kind == "nominal")
-    codes = {attribute.name: n for attribute, column in nominal if (n := count_codes(column))}
+    codes = {attribute.name: count_codes(column) or 0 for attribute, column in nominal}
     return replace(held(table), codes=codes)
 
 

@@ -126,10 +126,13 @@ def _read_sheet(
             raise InputError(f"{name} has no sheet {wanted!r}. {suggest(wanted, sheets)}")
     tops = {title: _top_rows(sheets[title]) for title in titles}
     heading = (column or "").strip().casefold()
-    # A sheet of notes may list the column too, but there its row has fewer cells.
-    widths = {t: max((len(row) for row in tops[t] if heading in row), default=0) for t in titles}
-    if having := [title for title in titles if widths[title]]:
-        titles = sorted(having, key=lambda title: widths[title] < min(max(widths.values()), 3))
+    # A sheet of notes may list the column too, but not in its header: the first of its widest rows.
+    having = [title for title in titles if heading in max(tops[title], key=len, default=())]
+    titles = (
+        having
+        or [title for title in titles if any(heading in row for row in tops[title])]
+        or titles
+    )
     for place, title in enumerate(titles):
         sheet_name = f"sheet {title!r} of {name}"
         rows, warnings = _filled_rows(sheets[title], sheet_name)
