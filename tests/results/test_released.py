@@ -6,6 +6,9 @@
 2-sklearn.pickle: a `carspark.sklearn.RuleClassifier`, fitted to those, contract and support_calls
 3: `carspark.find` on generated rows with a slope and an ordered column, without its report
 3-sklearn.pickle: a `carspark.sklearn.RuleClassifier(mine_rules=False)`, fitted to those rows
+3-mean: `carspark.find` on generated profits in dollars, with a duration, without its report
+3-sklearn-regressor.pickle: a `carspark.sklearn.RuleRegressor`, fitted to those rows
+3-spark-ml-regressor: a `carspark.ml.RuleRegressor`, fitted to a vector of two generated columns
 """
 
 import json
@@ -155,3 +158,35 @@ def test_a_spark_ml_model_of_format_2_still_predicts(spark):
     assert [row.prediction for row in scored] == ["yes", "no"]
     rates = [329 / 526, (1217 - 329) / (5000 - 526)]
     assert [row.probability[1] for row in scored] == pytest.approx(rates, abs=0.005)
+
+
+def test_a_mean_of_format_3_opens_whole_and_predicts_as_it_did(tmp_path):
+    folder = RELEASED / "3-mean"
+    result, run = carspark.load(folder), json.loads((folder / "run.json").read_text())
+    assert run.pop("format_version") == 3 and result.findings.to_pylist() == run.pop("findings")
+    del run["sha256"]
+    assert {name: getattr(result, name) for name in run} == run
+    assert "above 2 days" in str(result) and "profit averages $3.16 in 1,327 rows" in str(result)
+    result.save(tmp_path)
+    assert vars(carspark.load(tmp_path)) == vars(result)
+
+    rows = pd.DataFrame(
+        {"wait": pd.to_timedelta([1, 3], "D"), "by": ["air", "sea"], "km": [50, 800]}
+    )
+    profits = pytest.approx([-5.972002787130643, 7.943710580267222], rel=1e-12)
+    assert result.predict(rows)["prediction"].tolist() == profits
+    pytest.importorskip("sklearn", "1.6")
+    model = pickle.loads((RELEASED / "3-sklearn-regressor.pickle").read_bytes())
+    assert model.predict(rows).tolist() == profits
+
+
+@pytest.mark.spark
+def test_a_spark_ml_regressor_of_format_3_still_predicts(spark):
+    from pyspark.ml.linalg import Vectors
+
+    from carspark.ml import RuleRegressionModel
+
+    model = RuleRegressionModel.load(str(RELEASED / "3-spark-ml-regressor"))
+    rows = spark.createDataFrame([(Vectors.dense(age, 0),) for age in (29, 30)], ["features"])
+    predicted = [row.prediction for row in model.transform(rows).collect()]
+    assert predicted == pytest.approx([1.484674252354842, 9.504930468097182])
