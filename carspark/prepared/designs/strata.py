@@ -19,7 +19,8 @@ from carspark.prepared.encoding.bins import quantile_cuts
 from carspark.prepared.encoding.choose import given_cuts
 from carspark.prepared.encoding.keys import cell_keys
 from carspark.prepared.profiling.column import CountedColumn
-from carspark.prepared.profiling.profile import Profile, labelled
+from carspark.prepared.profiling.labels import labelled
+from carspark.prepared.profiling.profile import Profile
 from carspark.prepared.roles import ColumnRoles
 
 BINS, ROWS_A_BIN = 1000, 20

@@ -13,7 +13,8 @@ from carspark.engines.engine import Spread
 from carspark.options import SearchOptions
 from carspark.prepared.classes import choose_classes, reread_label, settled_outcome
 from carspark.prepared.designs.groups import Grouping
-from carspark.prepared.profiling.profile import Profile, label_keys, profile_table
+from carspark.prepared.profiling.labels import label_keys
+from carspark.prepared.profiling.profile import Profile, profile_table
 from carspark.prepared.roles import ColumnRoles, find
 from carspark.tables.source import Field
 

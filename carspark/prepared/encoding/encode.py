@@ -19,7 +19,7 @@ from carspark.prepared.designs.strata import Strata
 from carspark.prepared.encoding import coders
 from carspark.prepared.encoding.coding import Coding
 from carspark.prepared.encoding.transactions import code_type
-from carspark.prepared.profiling.profile import amount_keys, labelled, read_marks
+from carspark.prepared.profiling.labels import amount_keys, labelled, read_marks
 from carspark.prepared.roles import ColumnRoles
 
 NO_STRATA, NO_WEIGHTS = np.zeros(0, np.uint32), np.zeros(0, np.int64)

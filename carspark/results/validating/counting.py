@@ -19,7 +19,7 @@ from carspark.engines.cancel import checkpoint
 from carspark.engines.engine import Spread
 from carspark.prepared.designs.strata import Strata
 from carspark.prepared.profiling.amounts import AmountTally
-from carspark.prepared.profiling.profile import labelled
+from carspark.prepared.profiling.labels import labelled
 from carspark.prepared.roles import ColumnRoles
 from carspark.statistic.stratified import StratumCounts
 

@@ -15,7 +15,7 @@ from carspark.conditions.schema import DIRECTIONS
 from carspark.outcomes.mean.outcome import MeanOutcome
 from carspark.prepared.designs.strata import Strata
 from carspark.prepared.levels import mean_outcome
-from carspark.prepared.profiling.profile import labelled
+from carspark.prepared.profiling.labels import labelled
 from carspark.prepared.roles import ColumnRoles
 from carspark.results.validating.counting import RowsToCount, RuleCounts, merged_counts
 from carspark.results.validating.verdicts import ConditionTest, statuses
