@@ -32,7 +32,11 @@ def release(given: Namespace) -> None:
     """Time 10 million rows of `text` and of `lake`, and then the paper's tables."""
     makers = {"text": large_tables.text, "lake": large_tables.lake}
     large = [(name, make(given.scratch, 10**7), {}, 1) for name, make in makers.items()]
-    paper = [(name, given.data / f"{name}.csv", options, 7) for name, options in PAPER.items()]
+    paper = [
+        (name + said, given.data / f"{name}.csv", options | more, 7)
+        for said, more in ((", no findings", {"max_findings": 0}), ("", {}))
+        for name, options in PAPER.items()
+    ]
     rows, stages = [], []
     for name, *job in [*large, *paper]:
         (then, tests, _), (now, same, seconds) = (

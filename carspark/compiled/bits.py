@@ -101,6 +101,17 @@ def address(context: Any, builder: Any, kinds: Any, values: Any, at: int = 0, st
     return builder.gep(data, [builder.mul(index, index.type(step))])
 
 
+def _word_at(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    place = builder.bitcast(address(context, builder, kinds, values), ir.IntType(64).as_pointer())
+    return builder.load(place, align=1)
+
+
+@native(types.uint64, types.Array, types.Integer, emit=_word_at)
+def word_at(data: Any, at: Any) -> Any:
+    """Return the eight bytes from `at` on, the first as the lowest. They must all be there."""
+    return np.uint64(int.from_bytes(data[at : at + 8].tobytes(), "little"))
+
+
 def _high_product(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     wide = ir.IntType(128)
     product = builder.mul(*(builder.zext(value, wide) for value in values))

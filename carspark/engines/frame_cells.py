@@ -15,8 +15,8 @@ import pyarrow as pa
 
 from carspark.basics.arrays import GOLDEN, Array
 from carspark.basics.errors import InputError
-from carspark.compiled.bits import high_product
-from carspark.compiled.kernel import kernel
+from carspark.compiled.bits import ONE, high_product, lowest_bit, word_at
+from carspark.compiled.kernel import inline, kernel
 from carspark.engines.engine import Step
 from carspark.tables.frames.spark import select
 from carspark.tables.source import Field, SparkSource
@@ -29,6 +29,7 @@ BATCH_ROWS = 1 << 17
 BATCH_BYTES = 32 << 20
 #: Valid UTF-8 never holds this byte.
 _END = 0xFF
+_LOW_BITS, _HIGH_BITS = np.uint64(0x0101010101010101), np.uint64(0x8080808080808080)
 
 
 def batches_from(
@@ -90,11 +91,12 @@ def parted(rows: pa.Array, count: int) -> list[pa.DictionaryArray]:
     data = np.frombuffer(rows.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
     if np.count_nonzero(data == _END) != count * len(rows):
         raise InputError("A text column holds bytes that are not UTF-8. Decode it, or exclude it.")
+    data = np.concatenate([data, np.zeros(7, np.uint8)])  # it is read eight bytes at a time
     indices, capacity = np.empty((count, len(rows)), np.int32), 1 << 10
     while True:
         table, sizes = np.zeros(2 * capacity, np.int32), np.zeros(count, np.int32)
-        hashes, words = np.empty(capacity, np.uint64), np.empty((capacity, 4), np.int32)
-        if _number_cells(data, table, hashes, words, sizes, indices):
+        tails, words = np.empty(capacity, np.uint64), np.empty((capacity, 4), np.int32)
+        if _number_cells(data, table, tails, words, sizes, indices):
             break
         capacity *= 16
     words = words[: sizes.sum()]
@@ -112,43 +114,49 @@ def parted(rows: pa.Array, count: int) -> list[pa.DictionaryArray]:
     return columns
 
 
+@inline
+def _ends(word: np.uint64) -> np.uint64:
+    """Return a word whose lowest bit is in the first byte of `word` that is _END; else 0."""
+    return (~word - _LOW_BITS) & word & _HIGH_BITS
+
+
 @kernel
 def _number_cells(
-    data: Array, table: Array, hashes: Array, words: Array, sizes: Array, out: Array
+    data: Array, table: Array, tails: Array, words: Array, sizes: Array, out: Array
 ) -> bool:
     """Give each cell of data, uint8[bytes], its number among its column's distinct words.
 
-    Fills out, int32[columns, rows], and sizes, int32[columns]. Each word gets an entry in hashes,
-    uint64[capacity], and in words, int32[capacity, 4]: its column, number, start and stop. table,
-    int32[2 * capacity], finds those entries. False if there are too many words.
+    Fills out, int32[columns, rows], and sizes, int32[columns]. Each word gets an entry in words,
+    int32[capacity, 4]: its column, number, start and stop; and in tails, uint64[capacity]: its
+    bytes past any whole eights. table, int32[2 * capacity], finds those entries. False if there
+    are too many words.
     """
     at = found = 0
     mask = np.uint64(len(table) - 1)
     for row in range(out.shape[1]):
         for column in range(out.shape[0]):
-            start, key = at, np.uint64(0)
-            while data[np.uint64(at)] != _END:
-                key = (key << np.uint64(8) | key >> np.uint64(56)) ^ np.uint64(data[np.uint64(at)])
-                at += 1
-                if (at - start) & 7 == 0:
-                    key *= GOLDEN
-            key = (key + (np.uint64(column) << np.uint64(48))) * GOLDEN
+            start, key, tail = at, np.uint64(column) * GOLDEN, word_at(data, at)
+            while _ends(tail) == 0:
+                key, at = (key ^ key >> np.uint64(32) ^ tail) * GOLDEN, at + 8
+                tail = word_at(data, at)
+            length = lowest_bit(_ends(tail)) >> 3
+            tail &= (ONE << np.uint64(8 * length)) - ONE
+            key, whole, at = (key ^ key >> np.uint64(32) ^ tail) * GOLDEN, at - start, at + length
             slot = high_product(key, mask + np.uint64(1))
             while table[slot]:
                 entry = np.uint64(table[slot] - 1)
                 first = words[entry, 2]
-                is_same = hashes[entry] == key and words[entry, 0] == column
+                is_same = tails[entry] == tail and words[entry, 0] == column
                 if is_same and words[entry, 3] - first == at - start:
-                    # Up to 7 bytes, the key is the word itself.
-                    for i in range(at - start if at - start > 7 else 0):
-                        is_same &= data[np.uint64(first + i)] == data[np.uint64(start + i)]
+                    for i in range(0, whole, 8):
+                        is_same &= word_at(data, first + i) == word_at(data, start + i)
                     if is_same:
                         break
                 slot = (slot + np.uint64(1)) & mask
             if not table[slot]:
-                if found == len(hashes):
+                if found == len(tails):
                     return False
-                hashes[found], words[found, 0], words[found, 1] = key, column, sizes[column]
+                tails[found], words[found, 0], words[found, 1] = tail, column, sizes[column]
                 words[found, 2], words[found, 3] = start, at
                 sizes[column] += 1
                 table[slot] = found = found + 1

@@ -107,7 +107,8 @@ class RowSample(Generic[Rows]):
     def _hold(self, parts: list[tuple[RowKeys, Rows]]) -> None:
         self._parts += parts
         self._held += sum(len(keys.ranks) for keys, _ in parts)
-        if self._held > 1.2 * self.size or len(self._parts) > 256:
+        room = 2 if self.size == ROWS else 1.2  # wide rows take too much memory to hold twice
+        if self._held > room * self.size or len(self._parts) > 256:
             self.kept()
 
 

@@ -11,6 +11,7 @@ from pyarrow import fs
 
 import carspark
 from carspark.engines import spark as spark_engine
+from carspark.engines.frame_cells import parted
 from carspark.engines.guard import guarded, refusal_in
 from carspark.engines.queries import Query, _rows
 from carspark.engines.session import spark_session
@@ -86,3 +87,15 @@ def test_a_files_description_is_small_and_many_are_shared(session, tmp_path, mon
     assert spread.step.func.__name__ == "numbered_from"
     assert sorted(spread.map(lambda calls: (call() for call in calls)).collect()) == [*range(9)]
     engine.close()
+
+
+def test_joined_text_cells_are_parted_at_every_length():
+    random = np.random.default_rng(0)
+    words = [
+        start + "a" * n + end for n in range(26) for start in ("", "é") for end in ("", "b", "\0")
+    ]
+    columns = [[words[at] for at in random.integers(len(words), size=2000)] for _ in range(3)]
+    rows = [b"".join(cell.encode() + b"\xff" for cell in row) for row in zip(*columns, strict=True)]
+    found = parted(pa.array(rows), 3)
+    assert [column.to_pylist() for column in found] == columns
+    assert [len(column.dictionary) for column in found] == [len(set(own)) for own in columns]
