@@ -9,7 +9,7 @@ from scipy.stats import fisher_exact
 from sklearn.linear_model import LogisticRegression
 
 import carspark
-from carspark.findings.search import candidates, sums
+from carspark.findings.search import candidates
 from carspark.outcomes.classes.logistic import fit_class
 from carspark.outcomes.segments import Segments
 
@@ -107,13 +107,6 @@ def test_a_few_very_common_rows_do_not_upset_the_sample(limit_sample):
     common = table[table["score"] < 1].head(100)
     common = [common.assign(y="no", n=900), common.assign(y="yes", n=100)]
     assert said(mine(pd.concat([table, *common]), weights="n")) == [["score>1.2"]]
-
-
-def test_sums_taken_a_figure_at_a_time_give_the_same_findings(monkeypatch):
-    table = planted(5000)[0]
-    expected = said(mine(table))
-    monkeypatch.setattr(sums, "_MOST_COUNTS", 0)
-    assert said(mine(table)) == expected
 
 
 @pytest.mark.parametrize("options", [{"exclude": ["pair"]}, {"strata": ["pair"]}])
