@@ -108,6 +108,11 @@ def bitmap(flags: Array) -> Array:
     return np.pad(packed, (0, -len(packed) % 8)).view("<u8")
 
 
+def flags_of(bitmaps: Array, n_rows: int) -> Array:
+    """Unpack bitmaps, uint64[rules, words], into uint8[rules, rows]."""
+    return np.unpackbits(bitmaps.view(np.uint8), axis=1, count=n_rows, bitorder="little")
+
+
 def tags_of(bitmaps: Array, n_rows: int, ids: pa.StringArray) -> pa.ListArray:
     """List, for each row, the ids of the rules whose bitmaps, uint64[rules, words], hold it."""
     by_byte = np.ascontiguousarray(bitmaps.view(np.uint8).T)

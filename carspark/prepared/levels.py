@@ -9,17 +9,17 @@ from carspark.prepared.profiling.amounts import AmountTally
 #: Sharing rows between so many levels adds about a thousandth to their variance. With very many
 #: strata there are fewer, so that counts of both fit in memory.
 _LEVELS, _FEWEST_LEVELS, _MOST_COUNTS = 64, 8, 1 << 22
-_TIED = 0.02  # an amount that has this share of the rows is a level
 #: Tests clip a row at each end for so many that lack the commonest amount, up to so many.
 _ROWS_FOR_A_CLIP, _MOST_CLIPPED = 200, 100
 
 
 def mean_outcome(tally: AmountTally, n_strata: int) -> MeanOutcome:
     """Make the outcome of a label with two amounts or more. No other column plays a part."""
-    (values, counts, _), fences = tally.grid(), _fences(tally)
+    values, counts, _ = tally.grid()
+    fences = _fences(tally, values, counts)
     wanted = min(max(_MOST_COUNTS // n_strata, _FEWEST_LEVELS), _LEVELS)
     chosen = values if len(values) <= wanted else _spaced(values, counts, wanted)
-    tied = values[counts >= max(_TIED, 2 / wanted) * tally.rows]
+    tied = values[counts >= 2 / wanted * tally.rows]  # an amount of so many rows is a level
     levels = np.unique([*chosen, *tied, *fences, *tally.ends[0][[0, -1]]])
     places = np.interp(values, levels, np.arange(len(levels)))
     lower = np.minimum(places.astype(int), len(levels) - 2)
@@ -40,9 +40,8 @@ def _spaced(values: Array, counts: Array, wanted: int) -> Array:
     return chosen
 
 
-def _fences(tally: AmountTally) -> Array:
+def _fences(tally: AmountTally, values: Array, counts: Array) -> Array:
     """Return the two amounts at which tests clip, so that a few large ones cost little power."""
-    values, counts, _ = tally.grid()
     clipped = min((tally.rows - int(counts.max())) // _ROWS_FOR_A_CLIP, _MOST_CLIPPED)
     fences: Array = values[np.searchsorted(np.cumsum(counts), [clipped + 1, tally.rows - clipped])]
     return fences if clipped and fences[0] < fences[1] else tally.ends[0][[0, -1]]

@@ -90,15 +90,21 @@ def test_format_2_still_tests_within_its_strata_and_predicts():
     assert predicted["probability"].to_pylist() == pytest.approx(np.maximum(odds, 1) / (1 + odds))
 
 
-def test_format_3_opens_whole_and_predicts_as_it_did(tmp_path):
-    result, run = carspark.load(RELEASED / "3"), json.loads((RELEASED / "3/run.json").read_text())
+def opened_whole(folder, tmp_path):
+    """Load a result of format 3, and check that it has all that is stored and saves as it is."""
+    result, run = carspark.load(folder), json.loads((folder / "run.json").read_text())
     assert run.pop("format_version") == 3
     assert result.findings.to_pylist() == run.pop("findings")
     del run["sha256"]
     assert {name: getattr(result, name) for name in run} == run
-    assert "As tenure rises" in str(result) and "size is L or above" in str(result)
     result.save(tmp_path)
     assert vars(carspark.load(tmp_path)) == vars(result)
+    return result
+
+
+def test_format_3_opens_whole_and_predicts_as_it_did(tmp_path):
+    result = opened_whole(RELEASED / "3", tmp_path)
+    assert "As tenure rises" in str(result) and "size is L or above" in str(result)
 
     rows = pd.DataFrame(
         {"tenure": [3, 3, 60], "size": ["XL", "S", "L"], "plan": ["basic", "basic", "pro"]}
@@ -161,14 +167,8 @@ def test_a_spark_ml_model_of_format_2_still_predicts(spark):
 
 
 def test_a_mean_of_format_3_opens_whole_and_predicts_as_it_did(tmp_path):
-    folder = RELEASED / "3-mean"
-    result, run = carspark.load(folder), json.loads((folder / "run.json").read_text())
-    assert run.pop("format_version") == 3 and result.findings.to_pylist() == run.pop("findings")
-    del run["sha256"]
-    assert {name: getattr(result, name) for name in run} == run
+    result = opened_whole(RELEASED / "3-mean", tmp_path)
     assert "above 2 days" in str(result) and "profit averages $3.16 in 1,327 rows" in str(result)
-    result.save(tmp_path)
-    assert vars(carspark.load(tmp_path)) == vars(result)
 
     rows = pd.DataFrame(
         {"wait": pd.to_timedelta([1, 3], "D"), "by": ["air", "sea"], "km": [50, 800]}

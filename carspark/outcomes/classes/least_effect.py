@@ -1,18 +1,16 @@
 """The least rate that a rule would likely have been found at."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 
 from carspark.statistic.fisher import log_p_values
-
-_MISSES = 0.15  # how often it may be missed; a little under the one in five that is promised
+from carspark.statistic.power import likely_margin
 
 
 def least_rate(base_rate: float, share: float, hurdles: list[tuple[float, float]]) -> float | None:
     """Find the rate at which a share of the rows would likely clear every hurdle, if any does."""
-    z = NormalDist().inv_cdf(1 - _MISSES / len(hurdles))
+    z = likely_margin(len(hurdles))
     rate = max(_rate_for(round(rows), base_rate, share, needed, z) for rows, needed in hurdles)
     return rate if rate < math.inf else None
 

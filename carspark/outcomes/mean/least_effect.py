@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Callable
-from statistics import NormalDist
 
 from carspark.basics.arrays import Array
+from carspark.statistic.power import likely_margin
 from carspark.statistic.sums import Comparison, normal_log_p, permutation_log_p
-
-_MISSES = 0.15  # how often it may be missed; a little under the one in five that is promised
 
 
 def least_shift(
@@ -19,7 +17,7 @@ def least_shift(
     """
     if share >= 1:
         return None
-    margin = NormalDist().inv_cdf(1 - _MISSES / len(hurdles))
+    margin = likely_margin(len(hurdles))
     shifts = (
         _shift_for(totals * max(rows, 2) / totals.sum(), values, share, needed, margin)
         for rows, needed in hurdles

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from carspark.basics.arrays import Array
+from carspark.conditions.matching import flags_of
 from carspark.conditions.quoting import quoted
 from carspark.conditions.rule_set import RuleSet, is_about_mean
 from carspark.results.applying.bound_rules import WORK, Addition, BoundRules
@@ -49,7 +50,7 @@ class _Scores:
 
     def scores(self, bitmaps: Array, n_rows: int) -> Array:
         """Return float64[rows, scores], from the findings' bitmaps, uint64[findings, words]."""
-        met = np.unpackbits(bitmaps.view(np.uint8), axis=1, count=n_rows, bitorder="little")
+        met = flags_of(bitmaps, n_rows)
         scores = np.tile(self.intercepts, (n_rows, 1))
         for flags, terms in zip(met, self.coefficients, strict=True):
             scores += flags[:, None] * terms

@@ -14,7 +14,7 @@ from carspark.basics.arrays import Array, summed
 from carspark.compiled.bits import popcount
 from carspark.compiled.kernel import kernel
 from carspark.conditions.classes import NO_LABEL, MinedClasses
-from carspark.conditions.matching import Matcher, bitmap
+from carspark.conditions.matching import Matcher, bitmap, flags_of
 from carspark.engines.cancel import checkpoint
 from carspark.engines.engine import Spread
 from carspark.prepared.designs.strata import Strata
@@ -125,7 +125,7 @@ class _RuleCounter:
         self, bitmaps: Array, codes: Array, strata: Array, weights: Array
     ) -> StratumCounts:
         """Count from the rules' bitmaps, uint64[rules, words], and each row's class and stratum."""
-        met = np.unpackbits(bitmaps.view(np.uint8), axis=1, count=len(codes), bitorder="little")
+        met = flags_of(bitmaps, len(codes))
         rules, rows = np.nonzero(met)
         distinct, places = np.unique(strata, return_inverse=True)
         slots = (rules * len(distinct) + places[rows]) * 2 + (codes[rows] != self.classes[rules])

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from carspark.basics.arrays import Array
-from carspark.conditions.matching import Matcher
+from carspark.conditions.matching import Matcher, flags_of
 from carspark.conditions.schema import DIRECTIONS
 from carspark.outcomes.mean.outcome import MeanOutcome
 from carspark.prepared.designs.strata import Strata
@@ -116,9 +116,7 @@ class _LevelCounter:
             slots, parts = slots.reshape(weights.shape), [matched]
             table.flat[used] += np.bincount(slots.ravel(), weights.ravel())
             for run, bitmaps in self.matcher.matches(arrays, n_rows):
-                met = np.unpackbits(
-                    bitmaps.view(np.uint8), axis=1, count=len(run), bitorder="little"
-                )
+                met = flags_of(bitmaps, len(run))
                 for rule, flags in enumerate(met):
                     own = run.start + np.flatnonzero(flags)
                     sums = np.bincount(slots[:, own].ravel(), weights[:, own].ravel(), len(used))
